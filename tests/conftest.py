@@ -20,3 +20,25 @@ def random_mdp():
         return MDP.from_outcomes(*np.array(rows).T, times)
 
     return build
+
+
+@pytest.fixture
+def sparse_smdp():
+    """Seeded models rich in periodic chains, several classes and, for odd seeds, exact ties."""
+
+    def build(seed):
+        rng = np.random.default_rng(seed)
+        size, branches, whole = rng.integers(1, 5), rng.integers(1, 4), seed % 2
+        rows = [
+            (state, action, rng.integers(size), chance)
+            for state in range(size)
+            for action in range(rng.integers(1, 4))
+            for chance in (
+                np.full(branches, 1 / branches) if whole else rng.dirichlet(np.ones(branches))
+            )
+        ]
+        rewards, times = 3 * rng.normal(size=len(rows)), rng.uniform(0.6, 4, len(rows))
+        extras = (rewards.round(), times.round()) if whole else (rewards, times)
+        return MDP.from_outcomes(*np.array(rows).T, *extras)
+
+    return build

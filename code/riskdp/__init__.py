@@ -4,6 +4,7 @@ from riskdp import lost_sales, models
 from riskdp.errors import ConvergenceError
 from riskdp.learning import Learned, QSettings, q_learning, sales_q_learning
 from riskdp.mdp import MDP
+from riskdp.progress import show_progress
 from riskdp.readers import (
     demand_law,
     read_demand,
@@ -19,7 +20,7 @@ from riskdp.returns import (
     search_level,
     search_var,
 )
-from riskdp.risk import CVaR, Entropic, EVaR, Mean, MeanVariance, Recourse, VaR
+from riskdp.risk import CVaR, Entropic, EVaR, Mean, MeanSemideviation, MeanVariance, Recourse, VaR
 from riskdp.semi_markov import learn_long_run, long_run, long_run_classes, solve_long_run
 from riskdp.simulation import simulate
 from riskdp.solvers import Plan, Solution, evaluate, solve, solve_horizon
@@ -33,6 +34,7 @@ __all__ = [
     "Learned",
     "MDP",
     "Mean",
+    "MeanSemideviation",
     "MeanVariance",
     "Plan",
     "QSettings",
@@ -56,6 +58,7 @@ __all__ = [
     "sales_q_learning",
     "search_level",
     "search_var",
+    "show_progress",
     "simulate",
     "solve",
     "solve_horizon",

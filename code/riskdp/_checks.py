@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import os
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,8 @@ from numpy.typing import ArrayLike
 from riskdp._types import Floats
 
 MAX_STATES = 10_000_000
-MAX_OUTCOMES = 100_000_000
+MAX_BYTES = 8 * 10**9
+COARSER = "Count in a coarser unit, such as cases of ten"
 # Wide enough for float32 and for probabilities written to six decimals.
 SUM_TOLERANCE = 5e-6
 
@@ -54,15 +57,32 @@ def check_integer(name: str, value: object, low: int = 0, high: int = 2**62) -> 
 def check_discount(discount: object) -> float:
     """Return the discount factor of an infinite horizon."""
     number = check_number("discount", discount)
+    if number == 1:
+        raise ValueError(
+            "discount must be below 1 over an infinite horizon. With no discount, use "
+            "solve_horizon for a fixed number of periods, or solve_long_run for the reward rate"
+        )
     if not 0 <= number < 1:
         raise ValueError(f"discount must be in [0, 1), got {number:g}")
     return number
 
 
-def check_size(what: str, n_outcomes: int) -> None:
-    """Refuse a model that is too large; call it before allocating."""
-    if n_outcomes > MAX_OUTCOMES:
-        raise ValueError(f"{what} needs {n_outcomes:,} outcomes; the limit is {MAX_OUTCOMES:,}")
+@cache
+def memory_limit() -> int:
+    """Return the bytes that one call may allocate: 8 GB, or the machine's memory if less."""
+    try:
+        return min(MAX_BYTES, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError):
+        return MAX_BYTES
+
+
+def check_memory(what: str, n_bytes: int, advice: str = COARSER) -> None:
+    """Refuse work that is too large; call it before allocating."""
+    if n_bytes > memory_limit():
+        raise ValueError(
+            f"{what} needs {n_bytes / 1e9:,.1f} GB of memory, and the limit is "
+            f"{memory_limit() / 1e9:.1f} GB. {advice}"
+        )
 
 
 def float_array(name: str, values: ArrayLike, ndim: int | None = 1) -> Floats:

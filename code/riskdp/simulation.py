@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import ArrayLike
 
-from riskdp._checks import check_integer, check_size, float_array
-from riskdp._parallel import generator
+from riskdp._checks import check_integer, check_memory
+from riskdp._jobs import STRIDE, Job, keep_going
+from riskdp._seeds import generator
 from riskdp._types import Floats, Ints
-from riskdp.mdp import MDP, policy_pairs, table_of
+from riskdp.mdp._arguments import Policy, Start, pairs_by_period, start_state
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import Table
 
 
 class Paths(NamedTuple):
@@ -26,7 +28,7 @@ class Paths(NamedTuple):
 
 
 def simulate(
-    mdp: MDP, policy: ArrayLike, *, start: int, periods: int, seed: int, paths: int = 1
+    mdp: MDP, policy: Policy, *, start: Start, periods: int, seed: int, paths: int = 1
 ) -> Paths:
     """Simulate a policy, with common random numbers.
 
@@ -55,39 +57,24 @@ def simulate(
     [[0, 2, 1, 0, 2]]
     """
     table = table_of(mdp)
-    start = check_integer("start", start, high=mdp.n_states - 1)
+    start = start_state(mdp, start)
     periods, paths = check_integer("periods", periods), check_integer("paths", paths, low=1)
-    check_size("paths * periods", paths * (periods + 1))
-    pairs = _pairs_by_period(mdp, policy, periods)
+    check_memory("paths * periods", 64 * paths * (periods + 1), "Simulate fewer paths at a time")
+    pairs = pairs_by_period(mdp, policy, periods)
     draws = generator(seed).random((paths, periods))
-    states, chosen, rows = _walk(
-        table.first_outcome, table.next_state, table.probability, pairs, start, draws
-    )
-    return Paths(states, table.action[chosen], table.reward[rows], table.time[rows])
-
-
-def _pairs_by_period(mdp: MDP, policy: ArrayLike, periods: int) -> Ints:
-    """Return the chosen pairs, indexed [period, state]; one row if the policy never changes."""
-    rules = float_array("policy", policy, ndim=None)
-    if rules.ndim == 1:
-        return policy_pairs(mdp, rules)[None, :]
-    if rules.ndim != 2:
-        raise ValueError(f"policy must be indexed [state] or [period, state], got {rules.shape}")
-    if len(rules) < periods:
-        raise ValueError(f"policy has rules for {len(rules)} periods, but periods is {periods}")
-    pairs = np.empty((len(rules), mdp.n_states), np.int64)
-    for period, rule in enumerate(rules):
-        try:
-            pairs[period] = policy_pairs(mdp, rule)
-        except ValueError as error:
-            raise ValueError(f"period {period}: {error}") from None
-    return pairs
+    with Job("simulate", total=draws.size) as job:
+        short = draws.size * table.longest < 10**7
+        states, chosen, rows = job.run(
+            lambda: _walk(table, pairs, start, draws, job.pulse), short=short
+        )
+    rewards = table.sure[chosen] + table.reward[rows]
+    return Paths(states, table.action[chosen], rewards, table.time[rows])
 
 
 @njit(cache=True, inline="always")
-def pick_outcome(first_outcome: Ints, probability: Floats, pair: int, draw: float) -> int:
-    """Return the outcome of `pair` on which a uniform draw falls."""
-    row, last = first_outcome[pair], first_outcome[pair + 1] - 1
+def pick_outcome(first_outcome: Ints, probability: Floats, lottery: int, draw: float) -> int:
+    """Return the row of `lottery` on which a uniform draw falls."""
+    row, last = first_outcome[lottery], first_outcome[lottery + 1] - 1
     while row < last and draw >= probability[np.uint64(row)]:
         draw -= probability[np.uint64(row)]
         row += 1
@@ -96,12 +83,7 @@ def pick_outcome(first_outcome: Ints, probability: Floats, pair: int, draw: floa
 
 @njit(cache=True, nogil=True)
 def _walk(
-    first_outcome: Ints,
-    next_state: Ints,
-    probability: Floats,
-    pairs: Ints,
-    start: int,
-    draws: Floats,
+    table: Table, pairs: Ints, start: int, draws: Floats, pulse: Ints
 ) -> tuple[Ints, Ints, Ints]:
     paths, periods = draws.shape
     states = np.empty((paths, periods + 1), np.int64)
@@ -109,7 +91,12 @@ def _walk(
     for path in range(paths):
         states[path, 0] = start
         for t in range(periods):
+            if (path * periods + t) % STRIDE == 0 and not keep_going(pulse, STRIDE):
+                return states, chosen, rows
             pair = pairs[min(t, len(pairs) - 1), states[path, t]]
-            row = pick_outcome(first_outcome, probability, pair, draws[path, t])
-            chosen[path, t], rows[path, t], states[path, t + 1] = pair, row, next_state[row]
+            row = pick_outcome(
+                table.first_outcome, table.probability, table.lottery[pair], draws[path, t]
+            )
+            chosen[path, t], rows[path, t] = pair, row
+            states[path, t + 1] = table.offset[pair] + table.next_state[row]
     return states, chosen, rows

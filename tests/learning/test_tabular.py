@@ -1,9 +1,18 @@
-import numba
 import numpy as np
 import pytest
 
-from riskdp import MDP, Entropic, QSettings, evaluate, models, q_learning, sales_q_learning, solve
-from riskdp.learning.draws import next_uniform, stream_from
+from riskdp import (
+    MDP,
+    Entropic,
+    QSettings,
+    _jobs,
+    evaluate,
+    models,
+    q_learning,
+    sales_q_learning,
+    solve,
+)
+from riskdp.learning._draws import next_uniform, stream_from
 from riskdp.learning.updates import entropic_step, next_step_size
 
 SHOP, RISK = models.inventory(), Entropic(1)
@@ -95,7 +104,7 @@ def test_seeds_give_the_same_on_any_number_of_threads(monkeypatch):
     alone = [q_learning(SHOP, discount=0.9, steps=5000, seed=seed).q for seed in (4, 9, 2)]
     assert not np.array_equal(alone[0], alone[1])
     for threads in (1, 3):
-        monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
+        monkeypatch.setattr(_jobs, "thread_count", lambda threads=threads: threads)
         np.testing.assert_array_equal(
             q_learning(SHOP, discount=0.9, steps=5000, seed=[4, 9, 2]).q, alone
         )

@@ -52,7 +52,7 @@ def test_a_released_name_keeps_its_form(promise):
         case [] if bracket:
             assert_accepts_every_released_call(found, released_signature(bracket + arguments))
         case _:
-            assert isinstance(found, property)
+            assert not callable(found)
 
 
 def test_a_star_import_gives_the_released_names():

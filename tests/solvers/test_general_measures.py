@@ -67,7 +67,7 @@ def test_the_bound_covers_rounding_when_large_rewards_cancel(risk):
     solution = solve(bet, risk, discount=0.5, tol=1e-3)
     assert abs(Fraction(solution.value[0]) - exact) <= solution.error_bound
     with pytest.raises(ConvergenceError, match="finer than float64"):
-        solve(bet, risk, discount=0.5)
+        solve(bet, risk, discount=0.5, tol=1e-8)
 
 
 def test_newton_steps_are_few_for_the_concave_measures():

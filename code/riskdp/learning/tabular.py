@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdp._checks import check_discount, check_integer, check_size
-from riskdp._pairs import as_grid
-from riskdp._parallel import Seeds, run_seeds
+from riskdp._checks import check_discount, check_integer, check_memory
+from riskdp._jobs import Job
+from riskdp._seeds import Seeds, run_seeds
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
-from riskdp.learning.draws import stream_from
-from riskdp.learning.kernel import learn
-from riskdp.learning.sales import outcomes_by_sales
+from riskdp.learning._draws import stream_from
+from riskdp.learning._kernel import learn
+from riskdp.learning._sales import outcomes_by_sales
 from riskdp.learning.settings import QSettings
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp._pairs import as_grid
+from riskdp.mdp.model import MDP, table_of
 from riskdp.risk.base import RiskMeasure
+from riskdp.risk.entropic import Entropic
 from riskdp.risk.mean import Mean
-from riskdp.solvers.entropic_bellman import aversion_of
 
 
 class Learned(NamedTuple):
@@ -102,18 +103,18 @@ def _run(
     snapshots: Sequence[int] | Ints,
     settings: QSettings | None,
 ) -> Learned:
-    table, aversion, discount = table_of(mdp), aversion_of(risk), check_discount(discount)
+    table, aversion, discount = table_of(mdp), _aversion_of(risk), check_discount(discount)
     steps = check_integer("steps", steps)
     if np.ndim(snapshots) != 1:
         raise ValueError(f"snapshots must be a sequence of step counts, got {snapshots!r}")
     counts = [check_integer("a step count in snapshots", count, high=steps) for count in snapshots]
     stops, positions = np.unique([*counts, steps], return_inverse=True)
     schedule = _schedule(QSettings() if settings is None else settings, mdp.n_states)
-    check_size("a Q-table of states by actions", mdp.n_states * mdp.n_actions)
+    check_memory("a Q-table of states by actions", 16 * mdp.n_states * mdp.n_actions)
 
-    def run(rng: np.random.Generator) -> Learned:
+    def run(rng: np.random.Generator, job: Job) -> Learned:
         factors, chosen, counted = learn(
-            table, by_sales, aversion, discount, schedule, stops, stream_from(rng)
+            table, by_sales, aversion, discount, schedule, stops, stream_from(rng), job.pulse
         )
         if not np.isfinite(factors).all():
             raise ConvergenceError("the Q-factors overflow float64; rescale the rewards")
@@ -121,7 +122,15 @@ def _run(
         policies = table.action[chosen[positions]]
         return Learned(q.max(axis=1), policies[-1], q, updates, policies[:-1])
 
-    return Learned(*run_seeds(run, seed))
+    return Learned(*run_seeds("q_learning", steps, run, seed))
+
+
+def _aversion_of(risk: object) -> float:
+    if isinstance(risk, Entropic):
+        return risk.aversion
+    if isinstance(risk, Mean):
+        return 0.0
+    raise ValueError(f"risk must be Mean() or Entropic(aversion), got {risk!r}")
 
 
 def _schedule(

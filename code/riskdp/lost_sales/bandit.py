@@ -8,8 +8,8 @@ from numba import njit
 
 from riskdp._checks import check_positive
 from riskdp._types import Floats, Ints
-from riskdp.lost_sales.learner import Learner
-from riskdp.lost_sales.pipeline import close_period, open_period, position
+from riskdp.lost_sales._learner import Learner
+from riskdp.lost_sales._pipeline import close_period, open_period, position
 
 # After this many cuts the interval is a billionth of its first width, and cutting stops.
 MAX_CUTS = 72

@@ -7,8 +7,8 @@ import numpy as np
 
 from riskdp._checks import check_number
 from riskdp._types import Floats
-from riskdp.lost_sales.learner import Learner
-from riskdp.lost_sales.pipeline import play_fixed
+from riskdp.lost_sales._learner import Learner
+from riskdp.lost_sales._pipeline import play_fixed
 
 
 class CappedBaseStock(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from numba import njit
 
 from riskdp._types import Floats
-from riskdp.lost_sales.learner import Learner
-from riskdp.lost_sales.pipeline import close_period, open_period
+from riskdp.lost_sales._learner import Learner
+from riskdp.lost_sales._pipeline import close_period, open_period
 
 MAX_STEPS = 256
 _STATE = np.dtype(

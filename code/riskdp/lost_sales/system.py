@@ -11,11 +11,12 @@ from scipy.special import stdtrit
 
 from riskdp._checks import check_integer, check_number, float_array
 from riskdp._demand import DemandLaw
-from riskdp._parallel import Seeds, run_seeds
+from riskdp._jobs import Job
+from riskdp._seeds import Seeds, run_seeds
 from riskdp._types import Floats, Ints
-from riskdp.lost_sales import exact
+from riskdp.lost_sales import _exact as exact
+from riskdp.lost_sales._learner import MAX_LEAD_TIME, Learner
 from riskdp.lost_sales.demand import Demand
-from riskdp.lost_sales.learner import MAX_LEAD_TIME, Learner
 from riskdp.lost_sales.policies import ConstantOrder, FixedPlayer, Policy
 from riskdp.lost_sales.records import BestLevel, Estimate, Path, PolicyTable, Totals
 
@@ -129,10 +130,10 @@ class LostSales:
         if periods * np.size(seed) > MAX_RECORDED:
             raise ValueError(f"simulate() records at most {MAX_RECORDED:,} periods; use run()")
 
-        def one(rng: np.random.Generator) -> Path:
+        def one(rng: np.random.Generator, job: Job) -> Path:
             return self._play(self._player(policy), self._demand.draw(rng, periods))
 
-        return Path(*run_seeds(one, seed))
+        return Path(*run_seeds("simulate", periods, one, seed))
 
     def run(self, policy: Policy, *, periods: int | Sequence[int] | Ints, seed: Seeds) -> Totals:
         """Simulate as :meth:`simulate` does, but keep only totals, in constant memory.
@@ -142,7 +143,7 @@ class LostSales:
         """
         marks = _checkpoints(periods)
 
-        def one(rng: np.random.Generator) -> tuple[Any, ...]:
+        def one(rng: np.random.Generator, job: Job) -> tuple[Any, ...]:
             player = self._player(policy)
             totals, carried = np.empty((3, marks.size)), np.zeros(2)
             for done in range(0, marks[-1], BLOCK):
@@ -154,10 +155,11 @@ class LostSales:
                         totals[row, here] = carried[row] + np.cumsum(costs)[within]
                     carried[row] += costs.sum()
                 totals[2, here] = path.level[within]
+                job.advance(path.cost.size)
             fields = totals if np.ndim(periods) else totals[:, 0]
             return *fields, player if isinstance(player, Learner) else None
 
-        return Totals(*run_seeds(one, seed))
+        return Totals(*run_seeds("run", int(marks[-1]), one, seed))
 
     def estimate_cost(self, policy: Policy, *, seed: int, periods: int = 1_000_000) -> Estimate:
         """Estimate a fixed policy's long-run cost, with a 95% confidence interval.

@@ -5,10 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from riskdp._checks import check_integer, check_number, check_size
+from riskdp._checks import check_integer, check_memory, check_number
 from riskdp._demand import DemandLaw, demand_masses, demand_pmf
 from riskdp._types import Floats, Ints
 from riskdp.mdp import MDP
+
+# Its ten numbers, the columns made from them, and its row in the table.
+BYTES_AN_EVENT = 160
 
 
 def dual_sourcing(
@@ -125,11 +128,21 @@ def _binomial(most: int, chance: float) -> Floats:
     return table
 
 
+def _count_events(capacity: int, top: int) -> int:
+    """Sum over the shelf: the ways to reach it, the far orders, and the demands and backlogs."""
+    return sum(
+        math.comb(shelf + 2, 2)
+        * (1 + 2 * (capacity - shelf))
+        * (top + 1 + math.comb(max(top - shelf, 0) + 1, 2))
+        for shelf in range(capacity + 1)
+    )
+
+
 @lru_cache(maxsize=4)
 def _events(capacity: int, top: int) -> tuple[tuple[tuple[int, int], ...], Ints]:
     """List what can happen. It is the same for all prices, so a data set needs it only once."""
-    n_pairs = math.comb(capacity + 4, 4)
-    check_size(f"capacity={capacity:,} with demand up to {top:,}", n_pairs * (top + 1) * (top + 2))
+    what = f"capacity={capacity:,} with demand up to {top:,}"
+    check_memory(what, BYTES_AN_EVENT * _count_events(capacity, top))
     labels = tuple((a, total - a) for total in range(capacity + 1) for a in range(total + 1))
     blocks = []
     for state, (on_hand, transit) in enumerate(labels):

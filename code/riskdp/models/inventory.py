@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from riskdp._checks import check_integer, check_number, check_size
+from riskdp._checks import check_integer, check_number
 from riskdp._demand import DemandLaw, demand_masses
 from riskdp.mdp import MDP
+from riskdp.mdp.table import ranges, shared_table, starts_of
+from riskdp.models._levels import check_levels, sales_lotteries
 
 
 def inventory(
@@ -14,6 +16,7 @@ def inventory(
     unit_cost: float = 0.2,
     fixed_cost: float = 0.8,
     price: float = 1.0,
+    holding: float = 0.0,
 ) -> MDP:
     r"""Build the shop of lectures 2 to 4. The defaults are those of the QuantEcon lecture.
 
@@ -31,6 +34,8 @@ def inventory(
         The cost of a unit, and of placing an order.
     price : float
         The revenue from a unit sold.
+    holding : float
+        The cost of each unit left after the sales, before the delivery.
 
     Examples
     --------
@@ -38,23 +43,32 @@ def inventory(
     MDP(states=3, actions=3, outcomes=9)
     """
     capacity = check_integer("capacity", capacity)
-    check_size(f"capacity={capacity:,}", (capacity + 1) * (capacity + 2) * (capacity + 3) // 6)
+    what = f"capacity={capacity:,}"
+    check_levels(what, capacity)
     unit_cost = check_number("unit_cost", unit_cost, low=0)
     fixed_cost = check_number("fixed_cost", fixed_cost, low=0)
     price = check_number("price", price, low=0)
+    holding = check_number("holding", holding, low=0)
     if demand is None:
-        at_least = 0.3 ** np.arange(capacity + 1)
+        at_least = np.power(0.3, np.arange(capacity + 1), dtype=np.float64)
         exactly = 0.7 * at_least
     else:
         exactly, at_least = demand_masses(demand, capacity)
 
-    blocks = [np.indices((capacity - s + 1, s + 1)).reshape(2, -1) for s in range(capacity + 1)]
-    stock = np.repeat(np.arange(capacity + 1), [block.shape[1] for block in blocks])
-    order, sales = np.concatenate(blocks, axis=1)
-    return MDP.from_outcomes(
-        state=stock,
-        action=order,
-        next_state=stock - sales + order,
-        probability=np.where(sales < stock, exactly[sales], at_least[sales]),
-        reward=price * sales - unit_cost * order - fixed_cost * (order > 0),
+    # The sales depend on the stock alone; the order adds a sure cost and shifts the next stock.
+    stock, sales, chance = sales_lotteries(what, exactly, at_least)
+    choices = capacity + 1 - np.arange(capacity + 1)
+    order = ranges(0, choices)
+    return MDP(
+        shared_table(
+            first_pair=starts_of(choices),
+            action=order,
+            lottery=np.repeat(np.arange(capacity + 1, dtype=np.int32), choices),
+            sure=-unit_cost * order - fixed_cost * (order > 0),
+            offset=order,
+            first_outcome=starts_of(np.bincount(stock)),
+            next_state=stock - sales,
+            probability=chance / np.bincount(stock, chance)[stock],
+            reward=price * sales - holding * (stock - sales),
+        )
     )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from riskdp._checks import check_integer, check_number, check_size
+from riskdp._checks import check_integer, check_number
 from riskdp.mdp import MDP
-from riskdp.models._levels import level_model
+from riskdp.models._levels import check_levels, level_table
 
 
 def maintenance(
@@ -44,8 +44,7 @@ def maintenance(
     from scipy.stats import binom
 
     units = check_integer("units", units, low=1)
-    what = f"units={units:,}"
-    check_size(what, (units + 1) * (units + 2) * (2 * units + 3) // 6)
+    check_levels(f"units={units:,}", units, (units + 1) * (units + 2) // 2)
     failure = check_number("failure", failure, low=0, high=1)
     revenue = check_number("revenue", revenue, low=0)
     penalty = check_number("penalty", penalty, low=0)
@@ -54,7 +53,8 @@ def maintenance(
         raise ValueError(f"realised must be True or False, got {realised!r}")
 
     level, failed = np.tril_indices(units + 1)
+    chance = binom.pmf(failed, level, failure)
+    level, failed, chance = level[chance > 0], failed[chance > 0], chance[chance > 0]
     outage = failed == level if realised else failure**level
     gain = revenue - (revenue + penalty) * outage
-    chances = binom.pmf(failed, level, failure)
-    return level_model(what, level, level - failed, chances, gain, repair_cost)
+    return MDP(level_table(level, failed, chance, gain, repair_cost))

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from riskdp._checks import check_integer, check_number, check_size
+from riskdp._checks import check_integer, check_number
 from riskdp._demand import DemandLaw, demand_masses
-from riskdp._table import Table
 from riskdp._types import Floats
-from riskdp.mdp import MDP, table_of
-from riskdp.models._levels import level_model
+from riskdp.mdp import MDP
+from riskdp.mdp.table import Table
+from riskdp.models._levels import check_levels, level_table, sales_lotteries
 
 
 class OrderUpTo(MDP):
@@ -75,7 +75,7 @@ def order_up_to(
     """
     capacity = check_integer("capacity", capacity)
     what = f"capacity={capacity:,}"
-    check_size(what, 2 * (capacity + 1) * (capacity + 2))
+    check_levels(what, capacity)
     price = check_number("price", price)
     unit_cost = check_number("unit_cost", unit_cost, low=0)
     salvage = check_number("salvage", salvage)
@@ -88,8 +88,6 @@ def order_up_to(
     discount = 1 / (1 + interest)
     exactly, at_least = demand_masses(np.full(5, 0.2) if demand is None else demand, capacity)
 
-    level, sales = np.tril_indices(capacity + 1)
-    chances = np.where(sales < level, exactly[sales], at_least[sales])
+    level, sales, chance = sales_lotteries(what, exactly, at_least)
     gain = discount * (price * sales - interest * unit_cost * level)
-    shop = level_model(what, level, level - sales, chances, gain, unit_cost)
-    return OrderUpTo(table_of(shop), discount, salvage)
+    return OrderUpTo(level_table(level, sales, chance, gain, unit_cost), discount, salvage)

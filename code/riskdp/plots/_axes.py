@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import LineStyleType
 
-from riskdp._table import Labels
+from riskdp.mdp._labels import Labels
 from riskdp.plots.style import STYLE
 
 MOST_NAMES = 15

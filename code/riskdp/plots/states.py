@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from riskdp._checks import float_array
 from riskdp._types import Floats
-from riskdp.mdp import MDP, policy_pairs, table_of
+from riskdp.mdp._arguments import policy_pairs
+from riskdp.mdp.model import MDP, table_of
 from riskdp.plots._axes import LINE_STYLES, MARKERS, has_names, legend_text, mark_axis, styled
 
 MOST_MARKERS = 60

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from riskdp._checks import float_array
-from riskdp._table import Labels
 from riskdp._types import Floats
-from riskdp.mdp import MDP, policy_pairs, table_of
+from riskdp.mdp._arguments import policy_pairs
+from riskdp.mdp._labels import Labels
+from riskdp.mdp.model import MDP, table_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from riskdp._table import Table
 from riskdp._types import Bools, Floats, Ints
+from riskdp.mdp.table import Table, written_out
 
 DENSE_STATES = 300
 NO_STATE = -1
@@ -32,11 +32,11 @@ class Moves(NamedTuple):
 
 def merge_outcomes(table: Table) -> Moves:
     """Merge the outcomes of a pair that share a next state."""
-    n_states = table.first_pair.size - 1
+    table, n_states = written_out(table), table.first_pair.size - 1
     first_move, next_state, probability, reward, noise = _merge(
         n_states, table.first_outcome, table.next_state, table.probability, table.reward
     )
-    first_pair, mean_reward = table.first_pair.copy(), table.mean_reward.copy()
+    first_pair, mean_reward = table.first_pair.copy(), table.lottery_mean.copy()
     return Moves(first_pair, first_move, next_state, probability, reward, mean_reward, noise)
 
 

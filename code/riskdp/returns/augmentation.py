@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskdp._checks import check_size, float_array
-from riskdp._table import pair_states
+from riskdp._checks import float_array
 from riskdp._types import Ints
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import check_table_size, pair_states, written_out
 from riskdp.returns._moves import merge_outcomes
 
 __all__ = ["Augmented", "augment", "average_rewards"]
@@ -44,12 +44,12 @@ def augment(mdp: MDP) -> Augmented:
     >>> augment(coin).mdp
     MDP(states=3, actions=1, outcomes=6)
     """
-    table, outcomes = table_of(mdp), mdp.outcomes()
+    table, outcomes = written_out(table_of(mdp)), mdp.outcomes()
     origin = np.concatenate((np.arange(mdp.n_states), outcomes.next_state))
     payment = np.concatenate((np.zeros(mdp.n_states), outcomes.reward))
     first_row = table.first_outcome[table.first_pair]
     counts = np.diff(first_row)[origin]
-    check_size("the augmented model", int(counts.sum()))
+    check_table_size("the augmented model", origin.size, 2 * int(counts.sum()))
     state = np.repeat(np.arange(origin.size), counts)
     row = np.arange(state.size) + (first_row[origin] - (np.cumsum(counts) - counts))[state]
     augmented = MDP.from_outcomes(

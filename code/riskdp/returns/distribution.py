@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import ArrayLike
 
-from riskdp._checks import check_discount, check_integer, check_number, check_size
-from riskdp._table import select_pairs
+from riskdp._checks import check_discount, check_integer, check_memory, check_number
 from riskdp._types import Floats, Ints
-from riskdp.mdp import MDP, policy_pairs, table_of
+from riskdp.mdp._arguments import Policy, Start, policy_pairs, start_state
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import select_pairs
 from riskdp.returns._moves import merge_outcomes, reachable
 from riskdp.returns.moments import return_moments
 
@@ -37,7 +37,7 @@ class Distribution(NamedTuple):
 
 
 def return_distribution(
-    mdp: MDP, policy: ArrayLike, *, discount: float, start: int, points: int = 10_001
+    mdp: MDP, policy: Policy, *, discount: float, start: Start, points: int = 10_001
 ) -> Distribution:
     """Return the distribution of the discounted return from `start`, with no normal assumption.
 
@@ -55,12 +55,13 @@ def return_distribution(
     """
     table, pairs = table_of(mdp), policy_pairs(mdp, policy)
     discount = check_discount(discount)
-    start = check_integer("start", start, high=mdp.n_states - 1)
+    start = start_state(mdp, start)
     points = check_integer("points", points, low=2)
     mean = return_moments(mdp, policy, discount=discount).mean
     moves = merge_outcomes(select_pairs(table, pairs))
     visited = reachable(moves, np.arange(pairs.size), start)
-    check_size(f"points={points:,} in {visited.sum():,} states", points * int(visited.sum()))
+    what = f"points={points:,} in {visited.sum():,} states"
+    check_memory(what, 16 * points * int(visited.sum()), "Use fewer points")
     chain, rank = select_pairs(table, pairs[visited]), np.cumsum(visited) - 1
     low, high = chain.reward.min() / (1 - discount), chain.reward.max() / (1 - discount)
     if low == high:

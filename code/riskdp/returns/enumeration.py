@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from riskdp._checks import check_discount, check_integer
+from riskdp._checks import check_discount
 from riskdp._types import Ints
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp._arguments import Start, start_state
+from riskdp.mdp.model import MDP, table_of
 from riskdp.returns._moves import merge_outcomes
 from riskdp.returns.moments import Moments, check_scale
 
@@ -27,14 +28,14 @@ def count_policies(mdp: MDP) -> int:
     return math.prod(np.diff(table_of(mdp).first_pair).tolist())
 
 
-def enumerate_policies(mdp: MDP, *, discount: float, start: int) -> tuple[Ints, Moments]:
+def enumerate_policies(mdp: MDP, *, discount: float, start: Start) -> tuple[Ints, Moments]:
     """Return all policies, one a row, and the moments of their returns from `start`.
 
     It takes two batched calls of ``numpy.linalg.solve``, and refuses a model whose number of
     policies times its squared number of states is above 20 million.
     """
     table, size = table_of(mdp), mdp.n_states
-    discount, start = check_discount(discount), check_integer("start", start, high=size - 1)
+    discount, start = check_discount(discount), start_state(mdp, start)
     check_scale(table, discount)
     if count_policies(mdp) * size**2 > MAX_ENTRIES:
         raise ValueError("mdp has too many policies or states to enumerate; use search_var")
@@ -46,7 +47,7 @@ def enumerate_policies(mdp: MDP, *, discount: float, start: int) -> tuple[Ints, 
     strides = np.cumprod(counts[::-1])[::-1] // counts
     pairs = np.arange(counts.prod())[:, None] // strides % counts + table.first_pair[:-1]
     chains = chances[pairs]
-    mean = np.linalg.solve(np.eye(size) - discount * chains, table.mean_reward[pairs][..., None])
+    mean = np.linalg.solve(np.eye(size) - discount * chains, moves.mean_reward[pairs][..., None])
     surprise = rewards[pairs] + discount * mean.mT - mean
     local = moves.noise[pairs] + np.einsum("pij,pij,pij->pi", chains, surprise, surprise)
     variance = np.linalg.solve(np.eye(size) - discount**2 * chains, local[..., None])

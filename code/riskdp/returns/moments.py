@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from riskdp._checks import check_discount, check_number
-from riskdp._table import Table, select_pairs
+from riskdp._jobs import Job
 from riskdp._types import Floats
-from riskdp.mdp import MDP, policy_pairs, table_of
-from riskdp.solvers.linear import solve_discounted
+from riskdp.mdp._arguments import Policy, policy_pairs
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import Table, largest_reward, select_pairs
+from riskdp.solvers._linear import Chain, solve_exactly
 
 # The square of a larger return could overflow.
 LARGEST_RETURN = 1e150
@@ -43,7 +44,7 @@ class Moments(NamedTuple):
         return np.where(sd > 0, ndtr(lead / np.where(sd > 0, sd, 1.0)), lead >= 0)
 
 
-def return_moments(mdp: MDP, policy: ArrayLike, *, discount: float) -> Moments:
+def return_moments(mdp: MDP, policy: Policy, *, discount: float) -> Moments:
     r"""Return the mean and variance of :math:`G = \sum_t \beta^t r_t` from each start state.
 
     This is Sobel's formula, extended to rewards that are random and depend on the next state.
@@ -57,17 +58,18 @@ def return_moments(mdp: MDP, policy: ArrayLike, *, discount: float) -> Moments:
     chain = select_pairs(table_of(mdp), policy_pairs(mdp, policy))
     discount = check_discount(discount)
     check_scale(chain, discount)
-    moves = chain.probability, chain.next_state, chain.first_outcome
-    mean = solve_discounted(*moves, discount, chain.mean_reward)
-    expected = np.repeat(mean, np.diff(chain.first_outcome))
-    surprise = chain.reward + discount * mean[chain.next_state] - expected
-    local = np.add.reduceat(chain.probability * surprise**2, chain.first_outcome[:-1])
-    return Moments(mean, np.maximum(solve_discounted(*moves, discount**2, local), 0.0))
+    heads, ends = chain.first_outcome[:-1].copy(), chain.first_outcome[1:].copy()
+    moves = Chain(heads, ends, chain.next_state.copy(), chain.probability.copy())
+    with Job("return_moments") as job:
+        mean = solve_exactly(moves, discount, chain.lottery_mean, job)
+        surprise = chain.reward + discount * mean[chain.next_state] - np.repeat(mean, ends - heads)
+        local = np.add.reduceat(chain.probability * surprise**2, heads)
+        return Moments(mean, np.maximum(solve_exactly(moves, discount**2, local, job), 0.0))
 
 
 def check_scale(table: Table, discount: float) -> None:
     """Refuse rewards whose variance float64 cannot hold."""
-    largest = np.abs(table.reward).max()
+    largest = largest_reward(table)
     if largest > LARGEST_RETURN * (1 - discount):
         raise ValueError(f"a reward of size {largest:g} makes the variance overflow; rescale")
 

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from riskdp._checks import check_discount, check_integer, check_number, check_positive
-from riskdp._table import Table
 from riskdp._types import Ints
 from riskdp.errors import ConvergenceError
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp._arguments import start_state
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import Table
 from riskdp.returns._bounds import HIGH_MEAN, Goal
 from riskdp.returns._local_search import local_search
 from riskdp.returns._moves import DENSE_STATES, Moves, merge_outcomes, reachable
@@ -151,7 +152,7 @@ def checked_goal(mdp: MDP, discount: float, start: int, weight: float, ratio: fl
     """Check the arguments that all searches share."""
     table, discount = table_of(mdp), check_discount(discount)
     check_scale(table, discount)
-    start = check_integer("start", start, high=mdp.n_states - 1)
+    start = start_state(mdp, start)
     if ratio is None:
         return Goal(discount, start, weight, False, 0.0)
     return Goal(discount, start, weight, True, check_number("min_ratio", ratio))

@@ -6,6 +6,16 @@ from riskdp.risk.evar import EVaR
 from riskdp.risk.mean import Mean
 from riskdp.risk.mean_variance import MeanVariance
 from riskdp.risk.recourse import Recourse
+from riskdp.risk.semideviation import MeanSemideviation
 from riskdp.risk.var import VaR
 
-__all__ = ["CVaR", "EVaR", "Entropic", "Mean", "MeanVariance", "Recourse", "VaR"]
+__all__ = [
+    "CVaR",
+    "EVaR",
+    "Entropic",
+    "Mean",
+    "MeanSemideviation",
+    "MeanVariance",
+    "Recourse",
+    "VaR",
+]

@@ -1,5 +1,6 @@
 """What all risk measures share."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskdp._checks import check_number, check_pmf, float_array
-from riskdp._types import Floats
+from riskdp._types import Floats, Ints
 
 # A risk measure, or any function of (values, probabilities) that returns a number.
 Criterion = Callable[[Floats, Floats], float]
@@ -20,7 +21,7 @@ TAIL_SLACK = 1 - 1e-13
 class RiskMeasure(ABC):
     """A rule that turns a lottery over rewards into one number. Higher is better.
 
-    Every subclass is shift-additive: a sure sum added to all outcomes adds itself to the worth.
+    Every subclass is translation invariant: a sum added to all outcomes is added to the worth.
     """
 
     @property
@@ -39,6 +40,11 @@ class RiskMeasure(ABC):
     def _worth(self, values: Floats, probabilities: Floats) -> float:
         """Value a lottery that `check_lottery` has passed."""
 
+    def _worths(self, values: Floats, probabilities: Floats, starts: Ints) -> ArrayLike:
+        """Value many lotteries, laid end to end. A measure may do so faster than one by one."""
+        rows = itertools.starmap(slice, itertools.pairwise(starts.tolist()))
+        return [self._worth(values[one], probabilities[one]) for one in rows]
+
 
 @dataclass(frozen=True)
 class TailMeasure(RiskMeasure):
@@ -52,6 +58,10 @@ class TailMeasure(RiskMeasure):
             raise ValueError(f"tail must be in (0, 1], such as 0.05 for the worst 5%, got {tail:g}")
         object.__setattr__(self, "tail", tail)
 
+    @property
+    def _parameter(self) -> float:
+        return self.tail
+
 
 def check_risk(risk: object, name: str = "risk") -> Criterion:
     """Return `risk` if it can value a lottery."""
@@ -61,11 +71,6 @@ def check_risk(risk: object, name: str = "risk") -> Criterion:
             f"(values, probabilities), got {risk!r}"
         )
     return risk
-
-
-def is_monotone(risk: Criterion) -> bool:
-    """Say whether `risk` is known to be monotone and shift-additive."""
-    return isinstance(risk, RiskMeasure) and risk.monotone
 
 
 def check_lottery(values: ArrayLike, probabilities: ArrayLike) -> tuple[Floats, Floats]:

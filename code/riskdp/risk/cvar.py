@@ -2,16 +2,47 @@
 
 from dataclasses import dataclass
 
-from numba import njit
-
+from riskdp._kernels import kernel
 from riskdp._types import Floats
+from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
 from riskdp.risk.base import TailMeasure
-from riskdp.risk.mean_variance import mean_variance
+from riskdp.risk.mean import expectation
 from riskdp.risk.var import quantile
 
 
+@kernel
+def _worth(values: Floats, probabilities: Floats, tail: float) -> float:
+    if tail == 1:
+        # Measured from the top, a rare jackpot would swamp the digits of the mean.
+        return expectation(values, probabilities, 0.0)
+    edge = quantile(values, probabilities, tail)
+    shortfall = 0.0
+    for i in range(values.size):
+        shortfall += probabilities[i] * max(edge - values[i], 0.0)
+    return edge - shortfall / tail
+
+
+@kernel
+def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
+    edge = quantile(values, probabilities, tail)
+    inside, on_edge = 0.0, 0.0
+    for i in range(values.size):
+        inside += probabilities[i] * (values[i] < edge)
+        on_edge += probabilities[i] * (values[i] == edge)
+    share = max(tail - inside, 0.0) / on_edge
+    for i in range(values.size):
+        slopes[i] = probabilities[i] * ((values[i] < edge) + share * (values[i] == edge))
+
+
+@kernel
+def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
+    if tail == 1:
+        return mean_size(values, probabilities, tail)
+    return abs(quantile(values, probabilities, tail))
+
+
 @dataclass(frozen=True)
-class CVaR(TailMeasure):
+class CVaR(TailMeasure, CompiledMeasure):
     r"""Conditional value at risk: the mean of the worst fraction :math:`\alpha` of rewards.
 
     An outcome that straddles the edge of the tail counts for the part that lies inside.
@@ -27,29 +58,6 @@ class CVaR(TailMeasure):
     500.0
     """
 
-    def _worth(self, values: Floats, probabilities: Floats) -> float:
-        return tail_mean(values, probabilities, self.tail)
-
-
-@njit(cache=True)
-def tail_mean(values: Floats, probabilities: Floats, tail: float) -> float:
-    if tail == 1:
-        # Measured from the top, a rare jackpot would swamp the digits of the mean.
-        return mean_variance(values, probabilities, 0.0)
-    edge = quantile(values, probabilities, tail)
-    shortfall = 0.0
-    for i in range(values.size):
-        shortfall += probabilities[i] * max(edge - values[i], 0.0)
-    return edge - shortfall / tail
-
-
-@njit(cache=True)
-def tail_mean_slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
-    edge = quantile(values, probabilities, tail)
-    inside, on_edge = 0.0, 0.0
-    for i in range(values.size):
-        inside += probabilities[i] * (values[i] < edge)
-        on_edge += probabilities[i] * (values[i] == edge)
-    share = max(tail - inside, 0.0) / on_edge
-    for i in range(values.size):
-        slopes[i] = probabilities[i] * ((values[i] < edge) + share * (values[i] == edge))
+    monotone = True
+    _kernels = Kernels(_worth, _slopes, _rounding_scale)
+    _shape = Shape.CONCAVE

@@ -4,43 +4,22 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from riskdp._kernels import kernel
 from riskdp._types import Floats
+from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
 from riskdp.risk.base import TAIL_SLACK, TailMeasure
 from riskdp.risk.entropic import entropic
-from riskdp.risk.mean_variance import mean_variance
+from riskdp.risk.mean import expectation
 
 # Logarithm of the largest aversion tried: its square must not overflow.
 HIGHEST_LOG_AVERSION = 340.0
 
 
-@dataclass(frozen=True)
-class EVaR(TailMeasure):
-    r"""Entropic value at risk, the best Chernoff bound on the quantile.
-
-    It is :math:`\sup_{\gamma > 0} \frac{1}{\gamma}(\ln\alpha - \ln\mathbb{E}\, e^{-\gamma X})`,
-    and lies between the worst outcome and the CVaR of the same tail.
-
-    Parameters
-    ----------
-    tail : float
-        :math:`\alpha`, in (0, 1]. Smaller is more cautious, and 1 is the mean.
-
-    Examples
-    --------
-    >>> round(EVaR(0.2)([100, 900], [0.1, 0.9]), 2)
-    208.15
-    """
-
-    def _worth(self, values: Floats, probabilities: Floats) -> float:
-        return chernoff_bound(values, probabilities, self.tail)
-
-
-@njit(cache=True)
-def chernoff_bound(values: Floats, probabilities: Floats, tail: float) -> float:
+@kernel
+def _worth(values: Floats, probabilities: Floats, tail: float) -> float:
     if tail == 1:
-        return mean_variance(values, probabilities, 0.0)
+        return expectation(values, probabilities, 0.0)
     gaps = np.empty(values.size)
     worst, unit = _rescale(values, gaps)
     aversion = _best_aversion(gaps, probabilities, tail)
@@ -50,15 +29,21 @@ def chernoff_bound(values: Floats, probabilities: Floats, tail: float) -> float:
     return worst + unit * max(bound, 0.0)
 
 
-@njit(cache=True)
-def chernoff_slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
+@kernel
+def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
     _rescale(values, slopes)
     aversion = _best_aversion(slopes, probabilities, tail) if tail < 1 else 0.0
     for i in range(values.size):
         slopes[i] = probabilities[i] * (math.exp(-aversion * slopes[i]) if slopes[i] > 0 else 1.0)
 
 
-@njit(cache=True)
+@kernel
+def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
+    size = mean_size(values, probabilities, tail)
+    return size if tail == 1 else max(size, abs(values.min()))
+
+
+@kernel
 def _rescale(values: Floats, gaps: Floats) -> tuple[float, float]:
     """Map the outcomes onto [0, 1] in `gaps`, and return the origin and the unit."""
     worst = best = values[0]
@@ -70,7 +55,7 @@ def _rescale(values: Floats, gaps: Floats) -> tuple[float, float]:
     return worst, unit
 
 
-@njit(cache=True)
+@kernel
 def _best_aversion(gaps: Floats, probabilities: Floats, tail: float) -> float:
     """Find the tilt whose relative entropy is -ln(tail), by Newton steps inside a bracket."""
     at_worst = 0.0
@@ -105,3 +90,26 @@ def _best_aversion(gaps: Floats, probabilities: Floats, tail: float) -> float:
         if not low < log_aversion < high:
             log_aversion = (low + high) / 2
     return aversion
+
+
+@dataclass(frozen=True)
+class EVaR(TailMeasure, CompiledMeasure):
+    r"""Entropic value at risk, the best Chernoff bound on the quantile.
+
+    It is :math:`\sup_{\gamma > 0} \frac{1}{\gamma}(\ln\alpha - \ln\mathbb{E}\, e^{-\gamma X})`,
+    and lies between the worst outcome and the CVaR of the same tail.
+
+    Parameters
+    ----------
+    tail : float
+        :math:`\alpha`, in (0, 1]. Smaller is more cautious, and 1 is the mean.
+
+    Examples
+    --------
+    >>> round(EVaR(0.2)([100, 900], [0.1, 0.9]), 2)
+    208.15
+    """
+
+    monotone = True
+    _kernels = Kernels(_worth, _slopes, _rounding_scale)
+    _shape = Shape.CONCAVE

@@ -2,12 +2,27 @@
 
 from dataclasses import dataclass
 
+from riskdp._kernels import kernel, summing_kernel
 from riskdp._types import Floats
-from riskdp.risk.base import RiskMeasure
+from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+
+
+@summing_kernel
+def expectation(values: Floats, probabilities: Floats, parameter: float) -> float:
+    mean = 0.0
+    for i in range(values.size):
+        mean += probabilities[i] * values[i]
+    return mean
+
+
+@kernel
+def _slopes(values: Floats, probabilities: Floats, parameter: float, slopes: Floats) -> None:
+    for i in range(values.size):
+        slopes[i] = probabilities[i]
 
 
 @dataclass(frozen=True)
-class Mean(RiskMeasure):
+class Mean(CompiledMeasure):
     """The expected value.
 
     Examples
@@ -16,5 +31,7 @@ class Mean(RiskMeasure):
     5.0
     """
 
-    def _worth(self, values: Floats, probabilities: Floats) -> float:
-        return float(values @ probabilities)
+    monotone = True
+    _kernels = Kernels(expectation, _slopes, mean_size)
+    _parameter = 0.0
+    _shape = Shape.LINEAR

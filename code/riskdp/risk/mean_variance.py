@@ -2,15 +2,36 @@
 
 from dataclasses import dataclass
 
-from numba import njit
-
 from riskdp._checks import check_number
+from riskdp._kernels import kernel, summing_kernel
 from riskdp._types import Floats
-from riskdp.risk.base import RiskMeasure
+from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+from riskdp.risk.mean import expectation
+
+
+@summing_kernel
+def _worth(values: Floats, probabilities: Floats, aversion: float) -> float:
+    mean = expectation(values, probabilities, 0.0)
+    if aversion == 0:
+        return mean
+    # The drift is the rounding error of the mean, which a large offset makes matter.
+    drift, square = 0.0, 0.0
+    for i in range(values.size):
+        gap = values[i] - mean
+        drift += probabilities[i] * gap
+        square += probabilities[i] * gap * gap
+    return mean + (drift - aversion / 2 * (square - drift * drift))
+
+
+@kernel
+def _slopes(values: Floats, probabilities: Floats, aversion: float, slopes: Floats) -> None:
+    mean = expectation(values, probabilities, 0.0)
+    for i in range(values.size):
+        slopes[i] = probabilities[i] * (1 - aversion * (values[i] - mean))
 
 
 @dataclass(frozen=True)
-class MeanVariance(RiskMeasure):
+class MeanVariance(CompiledMeasure):
     r"""The measure :math:`\mathbb{E} X - \frac{\lambda}{2} \operatorname{Var} X`.
 
     It is not monotone: raising a prize that lies more than :math:`1/\lambda` above the mean
@@ -30,6 +51,8 @@ class MeanVariance(RiskMeasure):
 
     aversion: float
 
+    _kernels = Kernels(_worth, _slopes, mean_size)
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "aversion", check_number("aversion", self.aversion))
 
@@ -37,21 +60,10 @@ class MeanVariance(RiskMeasure):
     def monotone(self) -> bool:
         return self.aversion == 0
 
-    def _worth(self, values: Floats, probabilities: Floats) -> float:
-        return mean_variance(values, probabilities, self.aversion)
+    @property
+    def _parameter(self) -> float:
+        return self.aversion
 
-
-@njit(cache=True)
-def mean_variance(values: Floats, probabilities: Floats, aversion: float) -> float:
-    mean = 0.0
-    for i in range(values.size):
-        mean += probabilities[i] * values[i]
-    if aversion == 0:
-        return mean
-    # The drift is the rounding error of the mean, which a large offset makes matter.
-    drift, square = 0.0, 0.0
-    for i in range(values.size):
-        gap = values[i] - mean
-        drift += probabilities[i] * gap
-        square += probabilities[i] * gap * gap
-    return mean + (drift - aversion / 2 * (square - drift * drift))
+    @property
+    def _shape(self) -> Shape:
+        return Shape.of_aversion(self.aversion)

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from riskdp._types import Floats
+from riskdp._types import Floats, Ints
 from riskdp.risk.base import RiskMeasure
 
-# Each round keeps two cells of the grid, so twelve rounds reach the precision of float64.
-GRID = np.linspace(0, 1, 49)
-SHRINK = (GRID.size - 1) / 2
-ROUNDS = 12
+# Points of the grid that brackets the best spending and tests the utility for concavity.
+BRACKET_POINTS = 25
 WIDENINGS = 40
+# A round of the search tries this many values in all, so that NumPy's overhead does not dominate.
+VALUES_A_ROUND = 3_000
+# The search ends at a cell this many times smaller than the spread of the outcomes.
+RESOLUTION = 1e16
 
 
 @dataclass(frozen=True)
@@ -49,23 +51,40 @@ class Recourse(RiskMeasure):
         return False
 
     def _worth(self, values: Floats, probabilities: Floats) -> float:
-        worst = values.min()
-        gaps = values - worst
+        return self._worths(values, probabilities, np.array([0, values.size]))[0]
+
+    def _worths(self, values: Floats, probabilities: Floats, starts: Ints) -> Floats:
+        heads, counts = starts[:-1], np.diff(starts)
+        worst = np.minimum.reduceat(values, heads)
+        gaps = values - np.repeat(worst, counts)
 
         def objective(spent: Floats) -> Floats:
-            return spent + self._utilities(gaps - spent[:, None]) @ probabilities
+            """Score a grid of spendings, indexed [point, lottery]."""
+            utilities = self._utilities(gaps - np.repeat(spent, counts, axis=1))
+            return spent + np.add.reduceat(utilities * probabilities, heads, axis=1)
 
-        # On a very narrow grid, rounding in the utility would hide its slope and curvature.
-        spread = gaps.max() or 1.0
-        width = max(spread, 1.0)
+        spread = np.maximum.reduceat(gaps, heads)
+        spread[spread == 0] = 1.0
+        # A round keeps the two cells beside the best point, which is the next grid's middle.
+        cells = 2 * min(max(VALUES_A_ROUND // (2 * values.size), 2), 24)
+        rounds = (math.log(RESOLUTION) - math.log(min(spread.min(), 1.0))) / math.log(cells / 2)
+        grid, each = np.linspace(0, 1, cells + 1)[:, None], np.arange(heads.size)
         with np.errstate(all="ignore"):
-            spent, scores = _bracket(objective, width)
-            for _ in range(ROUNDS + math.ceil(-math.log(min(spread, 1.0), SHRINK))):
-                peak = int(scores.argmax())
-                low, high = spent[max(peak - 1, 0)], spent[min(peak + 1, GRID.size - 1)]
-                spent = low + (high - low) * GRID
+            # On a very narrow grid, rounding in the utility would hide its slope and curvature.
+            spent, scores = _bracket(objective, np.maximum(spread, 1.0))
+            best = scores.max(axis=0)
+            for _ in range(math.ceil(rounds)):
+                peak = scores.argmax(axis=0)
+                low = spent[np.maximum(peak - 1, 0), each]
+                high = spent[np.minimum(peak + 1, len(spent) - 1), each]
+                spent = low + (high - low) * grid
                 scores = objective(spent)
-        return worst + scores.max()
+                top = scores.max(axis=0)
+                best = np.maximum(best, top)
+                # A concave function that is flat on the grid has no peak between its points.
+                if (top - scores.min(axis=0) <= 4 * np.spacing(np.abs(top) + spread)).all():
+                    break
+        return worst + best
 
     def _utilities(self, surpluses: Floats) -> Floats:
         try:
@@ -84,22 +103,21 @@ class Recourse(RiskMeasure):
             return -np.inf
 
 
-def _bracket(objective: Callable[[Floats], Floats], width: float) -> tuple[Floats, Floats]:
-    """Return a grid that holds the peak of a concave objective, and the scores on it."""
-    low, high = 0.0, width
+def _bracket(objective: Callable[[Floats], Floats], width: Floats) -> tuple[Floats, Floats]:
+    """Return grids that hold the peaks of concave objectives, and the scores on them."""
+    low, high, grid = np.zeros(width.size), width, np.linspace(0, 1, BRACKET_POINTS)[:, None]
     for _ in range(WIDENINGS):
-        spent = low + (high - low) * GRID
+        spent = low + (high - low) * grid
         scores = objective(spent)
         finite = np.isfinite(scores)
         size = np.abs(np.where(finite, scores, 0)) + (high - low)
-        if np.isposinf(scores).any() or (np.diff(scores, 2) > 1e-6 * size[1:-1]).any():
+        if np.isposinf(scores).any() or (np.diff(scores, 2, axis=0) > 1e-6 * size[1:-1]).any():
             raise ValueError("utility must be concave, and this one is not")
-        if not finite.any() or scores[0] - scores[1] > 1e-14 * size[0]:
-            low -= 3 * (high - low)
-        elif scores[-1] - scores[-2] > 1e-14 * size[-1]:
-            high += 3 * (high - low)
-        else:
+        lower = ~finite.any(axis=0) | (scores[0] - scores[1] > 1e-14 * size[0])
+        higher = ~lower & (scores[-1] - scores[-2] > 1e-14 * size[-1])
+        if not (lower | higher).any():
             return spent, scores
+        low, high = low - 3 * (high - low) * lower, high + 3 * (high - low) * higher
     raise ValueError(
         "the recourse certainty equivalent is not finite: utility must have slope 1 somewhere"
     )

@@ -1,15 +1,52 @@
 """Value at risk: a low quantile of the reward."""
 
+import math
 from dataclasses import dataclass
 
-from numba import njit
-
-from riskdp._types import Floats
+from riskdp._kernels import kernel
+from riskdp._types import Bools, Floats
+from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape
 from riskdp.risk.base import TAIL_SLACK, TailMeasure
 
 
+@kernel
+def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
+    # Bisection whose ends snap to outcomes: exact, with no sort and no scratch array.
+    low = high = values[0]
+    for i in range(values.size):
+        low, high = min(low, values[i]), max(high, values[i])
+    while low < high and tail < 1:
+        middle = low / 2 + high / 2
+        if not low <= middle < high:
+            middle = low
+        mass, below, above = 0.0, low, high
+        for i in range(values.size):
+            inside = values[i] <= middle
+            mass += probabilities[i] * inside
+            below = max(below, values[i] if inside else low)
+            above = min(above, high if inside else values[i])
+        if mass >= tail * TAIL_SLACK:
+            high = below
+        else:
+            low = above
+    return high
+
+
+@kernel
+def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
+    edge = quantile(values, probabilities, tail)
+    for i in range(values.size):
+        slopes[i] = probabilities[i] if values[i] == edge else 0.0
+
+
+@kernel
+def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
+    # The worth is one of the values, and nothing is summed.
+    return 0.0
+
+
 @dataclass(frozen=True)
-class VaR(TailMeasure):
+class VaR(TailMeasure, CompiledMeasure):
     r"""Value at risk: the smallest :math:`y` with :math:`\mathbb{P}(X \le y) \ge \alpha`.
 
     It is a reward, so higher is better. It is monotone but not concave.
@@ -26,36 +63,17 @@ class VaR(TailMeasure):
     [100.0, 100.0, 900.0]
     """
 
-    def _worth(self, values: Floats, probabilities: Floats) -> float:
-        return quantile(values, probabilities, self.tail)
+    monotone = True
+    _kernels = Kernels(quantile, _slopes, _rounding_scale)
+    _shape = Shape.NEITHER
+
+    def _concave_minorant(self, holds_up: Bools) -> tuple[Bools, CompiledMeasure]:
+        # The other outcomes cannot fill the tail, so the quantile is at least the worst of these.
+        return holds_up, _WorstCase(math.ulp(0.0))
 
 
-@njit(cache=True)
-def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
-    # Bisection whose ends snap to outcomes: exact, with no sort and no scratch array.
-    low = high = values[0]
-    for i in range(values.size):
-        low, high = min(low, values[i]), max(high, values[i])
-    while low < high and tail < 1:
-        middle = low / 2 + high / 2
-        if not low <= middle < high:
-            middle = low
-        mass, below, above = 0.0, low, high
-        for i in range(values.size):
-            if values[i] <= middle:
-                mass += probabilities[i]
-                below = max(below, values[i])
-            else:
-                above = min(above, values[i])
-        if mass >= tail * TAIL_SLACK:
-            high = below
-        else:
-            low = above
-    return high
+class _WorstCase(VaR):
+    """The quantile of the smallest tail, which is the minimum."""
 
-
-@njit(cache=True)
-def quantile_slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
-    edge = quantile(values, probabilities, tail)
-    for i in range(values.size):
-        slopes[i] = probabilities[i] if values[i] == edge else 0.0
+    _kernels = VaR._kernels
+    _shape = Shape.CONCAVE

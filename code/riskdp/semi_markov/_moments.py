@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from riskdp._table import Table, label_of, pair_states
 from riskdp._types import Floats, Ints
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp._labels import label_of
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import Table, largest_reward, pair_states, written_out
 
 
 class Moments(NamedTuple):
@@ -26,15 +27,16 @@ class Moments(NamedTuple):
 
 def moments_of(table: Table) -> Moments:
     """Summarise a table, in writable arrays so that the kernels compile once."""
+    table = written_out(table)
     heads = table.first_outcome[:-1]
     with np.errstate(over="ignore"):
-        squares = (table.reward - np.repeat(table.mean_reward, np.diff(table.first_outcome))) ** 2
+        squares = (table.reward - np.repeat(table.lottery_mean, np.diff(table.first_outcome))) ** 2
     return Moments(
         table.first_pair.astype(np.int64),
         table.first_outcome.astype(np.int64),
         table.next_state.astype(np.int32),
         table.probability.copy(),
-        table.mean_reward.copy(),
+        table.lottery_mean.copy(),
         np.add.reduceat(table.probability * squares, heads),
         np.add.reduceat(table.probability * table.time, heads),
         np.zeros(heads.size),
@@ -43,7 +45,7 @@ def moments_of(table: Table) -> Moments:
 
 def check_scale(table: Table, penalty: float) -> None:
     """Refuse rewards whose penalised squares would leave the range of a float."""
-    largest = float(np.abs(table.reward).max())
+    largest = largest_reward(table)
     if largest > 1e100 or penalty * max(largest, 1.0) ** 2 > 1e200:
         raise ValueError(
             f"a reward of size {largest:g} with penalty {penalty:g} is too large to square: "
@@ -54,6 +56,9 @@ def check_scale(table: Table, penalty: float) -> None:
 def check_time_passes(mdp: MDP) -> None:
     """Refuse a model in which some policy has a recurrent class that takes no time."""
     table = table_of(mdp)
+    if table.time.all():
+        return
+    table = written_out(table)
     heads, owners = table.first_outcome[:-1], pair_states(table)
     instant = np.maximum.reduceat(table.time, heads) == 0
     while instant.any():

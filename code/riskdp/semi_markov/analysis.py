@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdp._checks import check_discount, check_number
-from riskdp._pairs import as_grid, best_pairs
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp._pairs import as_grid, best_pairs
+from riskdp.mdp.model import MDP, table_of
 from riskdp.semi_markov._chain import accumulate, eliminate
 from riskdp.semi_markov._moments import check_scale, moments_of
 from riskdp.semi_markov.evaluation import figures_of, long_run, long_run_classes

@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from riskdp._table import label_of, select_pairs
 from riskdp._types import Floats, Ints
-from riskdp.mdp import MDP, policy_pairs, table_of
+from riskdp.mdp._arguments import Policy, policy_pairs
+from riskdp.mdp._labels import label_of
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import select_pairs
 from riskdp.semi_markov._chain import Factors, eliminate, stationary
 from riskdp.semi_markov._moments import Moments, check_scale, class_moments, moments_of
 
@@ -28,7 +29,7 @@ class LongRun(NamedTuple):
     """The share of transitions that start in each state; 0 outside the class."""
 
 
-def long_run(mdp: MDP, policy: ArrayLike) -> LongRun:
+def long_run(mdp: MDP, policy: Policy) -> LongRun:
     r"""Return a policy's exact reward rate and variance, per unit of time.
 
     With :math:`r` and :math:`\tau` the reward and duration of a transition of the stationary
@@ -66,7 +67,7 @@ def long_run(mdp: MDP, policy: ArrayLike) -> LongRun:
     return figures_of(mdp, model, pairs, factors, lasts[0])
 
 
-def long_run_classes(mdp: MDP, policy: ArrayLike) -> list[LongRun]:
+def long_run_classes(mdp: MDP, policy: Policy) -> list[LongRun]:
     """Return :func:`long_run`'s figures for each recurrent class, ordered by highest state.
 
     Examples
@@ -91,7 +92,7 @@ def figures_of(mdp: MDP, model: Moments, pairs: Ints, factors: Factors, last: in
     return LongRun(mean / time, variance / time, mean, time, share)
 
 
-def _factorised(mdp: MDP, policy: ArrayLike) -> tuple[Moments, Ints, Factors, Ints]:
+def _factorised(mdp: MDP, policy: Policy) -> tuple[Moments, Ints, Factors, Ints]:
     chain = select_pairs(table_of(mdp), policy_pairs(mdp, policy))
     check_scale(chain, 0.0)
     model, pairs = moments_of(chain), np.arange(mdp.n_states)

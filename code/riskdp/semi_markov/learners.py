@@ -1,11 +1,11 @@
 """The learners of Gosavi, Das and Murray (2014), and a log-domain form of one of them."""
 
-from riskdp.semi_markov.exponential import (
+from riskdp.learning.exponential import (
     ExponentialRun,
     exponential_learning,
     log_exponential_learning,
 )
-from riskdp.semi_markov.variance_adjusted import VarianceAdjustedRun, variance_adjusted_learning
+from riskdp.learning.variance_adjusted import VarianceAdjustedRun, variance_adjusted_learning
 
 __all__ = [
     "ExponentialRun",

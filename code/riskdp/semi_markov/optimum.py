@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdp._checks import check_number
-from riskdp._table import Table, label_of, pair_states
 from riskdp._types import Bools, Ints
 from riskdp.errors import ConvergenceError
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp._labels import label_of
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import Table, pair_states, written_out
 from riskdp.semi_markov._chain import eliminate
 from riskdp.semi_markov._moments import (
     check_scale,
@@ -62,7 +63,7 @@ def solve_long_run(mdp: MDP, penalty: float = 0.0) -> LongRunSolution:
     >>> solve_long_run(bet, penalty=0.5)
     LongRunSolution(policy=array([0]), score=1.0)
     """
-    table = table_of(mdp)
+    table = written_out(table_of(mdp))
     penalty = check_number("penalty", penalty, low=0)
     check_scale(table, penalty)
     check_time_passes(mdp)

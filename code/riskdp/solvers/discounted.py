@@ -1,29 +1,21 @@
 """Infinite-horizon solutions of v(s) = max_a risk(reward + discount * v(next))."""
 
 import math
-from typing import NamedTuple
-
-import numpy as np
-from numba import njit
-from numpy.typing import ArrayLike
+from typing import Any, NamedTuple
 
 from riskdp._checks import check_discount, check_integer, check_positive
-from riskdp._table import Table, select_pairs
+from riskdp._jobs import Job
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
-from riskdp.mdp import MDP, policy_pairs, table_of
-from riskdp.risk.base import Criterion, check_risk, is_monotone
-from riskdp.risk.compiled import has_kernel
-from riskdp.risk.entropic import Entropic
+from riskdp.mdp._arguments import Policy, policy_pairs
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import Table, select_pairs
+from riskdp.risk._compiled import is_compiled
+from riskdp.risk.base import Criterion, check_risk
 from riskdp.risk.mean import Mean
-from riskdp.risk.var import VaR
-from riskdp.solvers.bellman import WIDEST_TIE
-from riskdp.solvers.compiled_bellman import EPSILON, CompiledBellman
-from riskdp.solvers.entropic_bellman import EntropicBellman, aversion_of
-from riskdp.solvers.non_monotone import iterate_non_monotone
-
-# Newton steps that may fail to cut the residual before policy iteration takes over.
-PATIENCE = 8
+from riskdp.solvers._policy_iteration import policy_iteration
+from riskdp.solvers._stopping import Goal
+from riskdp.solvers._value_iteration import limit_of_value_iteration
 
 
 class Solution(NamedTuple):
@@ -38,7 +30,7 @@ class Solution(NamedTuple):
     error_bound: float
     """No entry of ``value`` is further than this from the fixed point; ``inf`` if unproved.
 
-    The part of it that allows for rounding is an estimate, and not the worst case."""
+    It includes an allowance for rounding."""
     history: Floats | None = None
     """If asked for: the starting zeros, then the values after each sweep."""
 
@@ -49,8 +41,8 @@ def solve(
     *,
     discount: float,
     method: str = "auto",
-    tol: float = 1e-8,
-    max_iterations: int = 1_000_000,
+    tol: float | None = None,
+    max_iterations: int | None = None,
     history: bool = False,
 ) -> Solution:
     """Solve ``v(s) = max_a risk(reward + discount * v(next))``, starting from zero.
@@ -65,19 +57,23 @@ def solve(
     discount : float
         In [0, 1).
     method : {"auto", "value"}
-        "value" is plain value iteration. "auto" takes Newton steps, and falls back on policy
-        or value iteration, which always converge, if they stop making progress.
-    tol : float
-        The largest absolute error allowed in any state's value, rounding included.
-    max_iterations : int
+        "value" is plain value iteration. "auto" is policy iteration, with each policy evaluated
+        exactly or by a few sweeps, whichever suits the model.
+    tol : float, optional
+        The largest absolute error allowed in any state's value, rounding included. By default
+        the aim is 1e-8, or that share of the values if they are below 1, and the answer is as
+        near to that as float64 allows: see its ``error_bound``.
+    max_iterations : int, optional
+        By default a million sweeps. If they run out and no `tol` was given, the answer comes
+        with a warning.
     history : bool
         Whether to keep the values after every sweep.
 
     Raises
     ------
     ConvergenceError
-        If the values diverge or cycle, `max_iterations` runs out, or `tol` is finer than
-        float64 can certify.
+        If the values diverge or cycle, or if a `tol` or `max_iterations` that you gave
+        cannot be met.
 
     Examples
     --------
@@ -87,27 +83,23 @@ def solve(
     """
     if method not in ("auto", "value"):
         raise ValueError(f"method must be 'auto' or 'value', got {method!r}")
-    tol = check_positive("tol", tol)
-    solution = _iterate(
-        table_of(mdp),
-        risk,
-        check_discount(discount),
-        newton=method == "auto",
-        tol=tol,
-        max_iterations=check_integer("max_iterations", max_iterations, low=1),
-        keep_history=history,
-    )
-    if tol < solution.error_bound < math.inf:
+    if tol is not None:
+        tol = check_positive("tol", tol)
+    if max_iterations is not None:
+        max_iterations = check_integer("max_iterations", max_iterations, low=1)
+    goal = Goal(tol, max_iterations, accelerate=method == "auto", history=history)
+    solution = _solve("solve", table_of(mdp), risk, discount, goal)
+    if tol is not None and tol < solution.error_bound < math.inf:
         raise ConvergenceError(
             f"tol={tol:g} is finer than float64 can certify for values of this size; the error "
-            f"bound stopped at {solution.error_bound:.2g}. Raise tol or rescale the rewards."
+            f"bound stopped at {solution.error_bound:.2g}. Raise tol, or leave it out."
         )
     return solution
 
 
 def evaluate(
     mdp: MDP,
-    policy: ArrayLike,
+    policy: Policy,
     risk: Criterion = Mean(),
     *,
     discount: float,
@@ -125,88 +117,14 @@ def evaluate(
     [0.955, 1.868, 2.74]
     """
     chain = select_pairs(table_of(mdp), policy_pairs(mdp, policy))
-    return _iterate(chain, risk, check_discount(discount), newton=True, tol=0.0).value
+    return _solve("evaluate", chain, risk, discount, Goal(tol=0.0)).value
 
 
-def _iterate(
-    table: Table,
-    risk: Criterion,
-    discount: float,
-    *,
-    newton: bool,
-    tol: float,
-    max_iterations: int = 1_000_000,
-    keep_history: bool = False,
-) -> Solution:
-    """Iterate until the error bound reaches `tol` or rounding stops it from falling."""
-    bellman: EntropicBellman | CompiledBellman
-    if type(risk) is Entropic or type(risk) is Mean:
-        bellman = EntropicBellman(table, aversion_of(risk), discount)
-    elif is_monotone(check_risk(risk)) and has_kernel(risk):
-        bellman = CompiledBellman(table, risk, discount)
-    else:
-        return Solution(
-            *iterate_non_monotone(table, risk, discount, newton, tol, max_iterations, keep_history)
+def _solve(name: str, table: Table, risk: Any, discount: float, goal: Goal) -> Solution:
+    contracts = is_compiled(check_risk(risk)) and risk.monotone
+    algorithm = policy_iteration if contracts else limit_of_value_iteration
+    with Job(name, unit="sweeps") as job:
+        values, pairs, sweeps, bound, history = algorithm(
+            table, risk, check_discount(discount), goal, job
         )
-    pairs = table.first_pair[:-1].copy()
-    # The value is level + relative. T(level + x) = discount * level + T(x), so the operator
-    # sees only small numbers, and a large level costs no accuracy.
-    level, relative = 0.0, np.zeros(pairs.size)
-    history = [relative.copy()]
-    smallest, setbacks, stalls = math.inf, 0, 0
-    for iteration in range(1, max_iterations + 1):
-        residual = bellman.improve(relative, pairs)
-        level, size, noise = _centre(
-            level, relative, residual, discount, bellman.reward_scale(pairs)
-        )
-        if not math.isfinite(size + noise):
-            raise ConvergenceError("the values overflow float64; rescale the rewards")
-        bound = (discount * size + noise) / (1 - discount)
-        if keep_history:
-            history.append(level + (relative + residual))
-        stalls += size <= 4 * noise and size >= smallest
-        if bound <= tol or size <= noise / 4 or stalls > PATIENCE:
-            relative += residual
-            bellman.improve(relative, pairs, tie=min(2 * bound, WIDEST_TIE) + noise)
-            trace = np.array(history) if keep_history else None
-            return Solution(level + relative, table.action[pairs], iteration, bound, trace)
-        setbacks += size > discount * smallest
-        smallest = min(smallest, size)
-        # A quantile is neither concave nor convex, so Newton may cycle even for one policy.
-        if not newton or (setbacks > PATIENCE and isinstance(risk, VaR)):
-            relative += residual
-        elif setbacks <= PATIENCE or table.action.size == pairs.size or size <= 64 * noise:
-            # With one action a state, Newton's method is itself a policy iteration.
-            relative += bellman.newton_step(relative, pairs, residual)
-        else:
-            chain = select_pairs(table, pairs)
-            level, relative = 0.0, _iterate(chain, risk, discount, newton=True, tol=0.0).value
-    raise ConvergenceError(
-        f"no convergence in max_iterations={max_iterations:,} sweeps: "
-        f"the error bound is {bound:.2g} and tol is {tol:g}"
-    )
-
-
-@njit(cache=True)
-def _centre(
-    level: float,
-    relative: Floats,
-    improved: Floats,
-    discount: float,
-    reward_scale: Floats,
-) -> tuple[float, float, float]:
-    """Turn `improved` into Tv - v and centre `relative`, both in place.
-
-    Returns the new level, the size of the residual, and the rounding error allowed for in it.
-    """
-    size, scale = 0.0, 0.0
-    for state in range(relative.size):
-        terms = abs(improved[state]) + abs(relative[state]) + reward_scale[state]
-        if not math.isfinite(terms):
-            return level, math.inf, math.inf
-        scale = max(scale, terms)
-        improved[state] = improved[state] - relative[state] - (1 - discount) * level
-        size = max(size, abs(improved[state]))
-    new_level = level + (relative.min() + relative.max()) / 2
-    relative -= new_level - level
-    return new_level, size, 2 * EPSILON * (scale + (1 - discount) * abs(level))
+    return Solution(values.level + values.relative, table.action[pairs], sweeps, bound, history)

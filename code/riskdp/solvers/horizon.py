@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskdp._checks import check_integer, check_number, check_size, float_array
+from riskdp._checks import check_integer, check_memory, check_number, float_array
+from riskdp._jobs import Job
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp.model import MDP, table_of
 from riskdp.risk.base import Criterion, check_risk
 from riskdp.risk.mean import Mean
-from riskdp.solvers.bellman import bellman_operator
-from riskdp.solvers.twins import find_twins
+from riskdp.solvers._bellman import bellman_operator
+
+SHORTER = "Use a shorter horizon, or count in a coarser unit"
 
 
 class Plan(NamedTuple):
@@ -64,7 +66,7 @@ def solve_horizon(
     """
     horizon = check_integer("horizon", horizon, low=1)
     discount = check_number("discount", discount, low=0, high=1)
-    check_size(f"horizon={horizon:,}", horizon)
+    check_memory(f"horizon={horizon:,}", 32 * horizon, SHORTER)
     tables = [table_of(model) for model in _by_stage("mdp", mdp, horizon)]
     risks = [check_risk(measure) for measure in _by_stage("risk", risk, horizon)]
     n_states = tables[0].first_pair.size - 1
@@ -74,24 +76,27 @@ def solve_horizon(
                 f"mdp has {table.first_pair.size - 1} states at stage {stage}, "
                 f"but {n_states} at stage 0"
             )
-    check_size(f"horizon={horizon:,} with {n_states:,} states", horizon * n_states)
+    check_memory(f"horizon={horizon:,} with {n_states:,} states", 16 * horizon * n_states, SHORTER)
 
     value, policy = np.empty((horizon + 1, n_states)), np.empty((horizon, n_states), np.int64)
     value[horizon] = check_terminal(terminal, n_states)
-    for stage in reversed(range(horizon)):
-        table = tables[stage]
-        new_model = stage == horizon - 1 or table is not tables[stage + 1]
-        if new_model:
-            twins, pairs = find_twins(table), table.first_pair[:-1].copy()
-        if new_model or risks[stage] is not risks[stage + 1]:
-            bellman = bellman_operator(table, risks[stage], discount, twins)
-        value[stage] = bellman.improve(value[stage + 1], pairs)
-        if not np.isfinite(value[stage]).all():
-            raise ConvergenceError(
-                f"the values diverge and overflow float64 at stage {stage}; "
-                "use less aversion or a shorter horizon, or rescale the rewards"
-            )
-        policy[stage] = table.action[pairs]
+    with Job("solve_horizon", total=horizon, unit="stages") as job:
+        for stage in reversed(range(horizon)):
+            table, measure = tables[stage], risks[stage]
+            if (
+                stage == horizon - 1
+                or table is not tables[stage + 1]
+                or measure is not risks[stage + 1]
+            ):
+                bellman = bellman_operator(table, measure, discount, job)
+            value[stage] = bellman.improve(value[stage + 1])
+            if not np.isfinite(value[stage]).all():
+                raise ConvergenceError(
+                    f"the values diverge and overflow float64 at stage {stage}; "
+                    "use less aversion or a shorter horizon, or rescale the rewards"
+                )
+            policy[stage] = table.action[bellman.pairs]
+            job.advance()
     return Plan(value, policy)
 
 

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskdp._checks import check_number
-from riskdp._table import Table, label_of, pair_states
 from riskdp._types import Floats, Ints
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp._labels import label_of
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import Table, pair_states
 from riskdp.risk.base import RiskMeasure
 from riskdp.risk.mean import Mean
-from riskdp.solvers.compiled_bellman import ROUNDING
+from riskdp.solvers._sweeps import ROUNDING
 from riskdp.solvers.horizon import check_terminal
 
 __all__ = ["Myopic", "solve_myopic"]
@@ -117,9 +118,13 @@ def _lotteries_by_action(mdp: MDP, salvage: Floats) -> dict[int, tuple[Ints, Flo
 
 def _merged_outcomes(table: Table, pair: int, salvage: float) -> tuple[Ints, Floats, Floats, float]:
     """Sort a pair's outcomes and merge repeats, so that equal lotteries look equal."""
-    rows = np.arange(table.first_outcome[pair], table.first_outcome[pair + 1])
+    lottery = table.lottery[pair]
+    rows = np.arange(table.first_outcome[lottery], table.first_outcome[lottery + 1])
     rows = rows[np.lexsort((table.reward[rows], table.next_state[rows]))]
-    targets, rewards = table.next_state[rows], table.reward[rows]
+    targets, rewards = (
+        table.offset[pair] + table.next_state[rows],
+        table.sure[pair] + table.reward[rows],
+    )
     slack = SAME * (np.abs(rewards).max() + abs(salvage))
     fresh = (np.diff(targets) != 0) | (np.diff(rewards) > slack)
     heads = np.flatnonzero(np.concatenate(([True], fresh)))

@@ -1,9 +1,15 @@
-"""The scheme of Ma, Yu and Satir: solve many instances, then learn the map to their policies."""
+"""A released address of `riskdp.learning.scheme`."""
 
-from riskdp.returns.scheme.dataset import generate_dataset, label_instances
-from riskdp.returns.scheme.family import Family, OutOfRangeWarning
-from riskdp.returns.scheme.judging import judge, scorecard
-from riskdp.returns.scheme.networks import ClassifierNetwork, RegressionNetwork
+from riskdp.learning.scheme import (
+    ClassifierNetwork,
+    Family,
+    OutOfRangeWarning,
+    RegressionNetwork,
+    generate_dataset,
+    judge,
+    label_instances,
+    scorecard,
+)
 
 __all__ = [
     "ClassifierNetwork",

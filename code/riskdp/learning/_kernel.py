@@ -3,11 +3,12 @@
 import numpy as np
 from numba import njit
 
-from riskdp._pairs import best_pair
-from riskdp._table import Table
+from riskdp._jobs import STRIDE, keep_going
 from riskdp._types import Floats, Ints
-from riskdp.learning.draws import Stream, next_uniform
+from riskdp.learning._draws import Stream, next_uniform
 from riskdp.learning.updates import entropic_step, next_step_size
+from riskdp.mdp._pairs import best_pair
+from riskdp.mdp.table import Table
 from riskdp.simulation import pick_outcome
 
 # The running average weights step t in proportion to about t ** (RECENCY - 1).
@@ -23,13 +24,16 @@ def learn(
     schedule: tuple[float, float, float, float, bool, bool, bool, int, int],
     stops: Ints,
     stream: Stream,
+    pulse: Ints,
 ) -> tuple[Floats, Ints, Ints]:
     """Return the last Q-factors, the greedy pairs at each of the rising `stops`, and the counts.
 
     With `by_sales`, the outcome of each pair at each level of sales, one observation updates
     all pairs of all stocks up to the current one. Probabilities serve only to draw outcomes.
     """
-    first_pair, action, _, first_outcome, next_state, probability, reward, _ = table
+    first_pair, action, first_outcome = table.first_pair, table.action, table.first_outcome
+    lottery, sure, offset = table.lottery, table.sure, table.offset
+    next_state, probability, reward = table.next_state, table.probability, table.reward
     floor, decay, power, initial, centre, balance, average, restart_every, state = schedule
     n_states, n_pairs = first_pair.size - 1, action.size
     # A Q-factor is q[pair] + rate / (1 - discount). The rate stays 0 without centring.
@@ -47,7 +51,8 @@ def learn(
     def update(at: int, chosen_pair: int, outcome: int, rate: float) -> float:
         # Unsigned indices spare numba its test for counting from the end.
         s, pair, row = np.uint64(at), np.uint64(chosen_pair), np.uint64(outcome)
-        target = reward[row] - rate + discount * q[np.uint64(greedy[np.uint64(next_state[row])])]
+        later = q[np.uint64(greedy[np.uint64(offset[pair] + next_state[row])])]
+        target = sure[pair] + reward[row] - rate + discount * later
         move = entropic_step(target - q[pair], step_size[pair], aversion)
         q[pair] += move
         updates[pair] += 1
@@ -78,15 +83,18 @@ def learn(
                 exploring = coin < explore
             if exploring:
                 pair = first_pair[state] + int(pick * (first_pair[state + 1] - first_pair[state]))
-            row = pick_outcome(first_outcome, probability, pair, luck)
+            row = pick_outcome(first_outcome, probability, lottery[pair], luck)
+            arrival = offset[pair] + next_state[row]
             if by_sales is None:
                 rate = update(state, pair, row, rate)
             else:
-                sales = state + action[pair] - next_state[row]
+                sales = state + action[pair] - arrival
                 for stock in range(state + 1):
                     for other in range(first_pair[stock], first_pair[stock + 1]):
                         rate = update(stock, other, by_sales[min(stock, sales), other], rate)
-            state, step = next_state[row], step + 1
+            state, step = arrival, step + 1
+            if step % STRIDE == 0 and not keep_going(pulse, STRIDE):
+                return reported, chosen, updates
             fading = fading * decay if fading > floor else 0.0
             if step == next_restart:
                 draw, stream = next_uniform(stream)

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskdp._checks import check_integer, check_number, check_positive
 from riskdp._types import Floats
-from riskdp.lost_sales.pipeline import place_order
+from riskdp.lost_sales._pipeline import place_order
 
 MAX_LEAD_TIME = 10_000
 # A shop that adds up fractional orders in another sequence gets a slightly different stock.

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from riskdp._table import Table, pair_states
 from riskdp._types import Floats, Ints
+from riskdp.mdp.table import Table, pair_states
 
 
 def as_grid(table: Table, values: NDArray[Any], fill: float = -np.inf) -> NDArray[Any]:

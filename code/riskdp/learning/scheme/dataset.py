@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from riskdp._checks import check_integer
 from riskdp._types import Floats
-from riskdp.returns.scheme.family import Family, check_family, features
+from riskdp.learning.scheme.family import Family, check_family, features
 
 LABEL_TYPES = {"feasible": bool, "policy": object, "value": "Float64", "nodes": "Int64"}
 

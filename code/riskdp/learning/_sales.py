@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from riskdp._table import pair_states
 from riskdp._types import Ints
-from riskdp.mdp import MDP, table_of
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import pair_states, rows_of
 
 
 def outcomes_by_sales(shop: MDP) -> Ints:
@@ -15,9 +15,10 @@ def outcomes_by_sales(shop: MDP) -> Ints:
     table, outcomes = table_of(shop), shop.outcomes()
     sales = outcomes.state + outcomes.action - outcomes.next_state
     _refuse((sales < 0) | (sales > outcomes.state), outcomes.state, "next = stock - sales + order")
-    pairs = np.repeat(np.arange(table.action.size), np.diff(table.first_outcome))
+    drawn, counts = rows_of(table, np.arange(table.action.size))
+    pairs = np.repeat(np.arange(table.action.size), counts)
     rows = np.full((shop.n_states, table.action.size), -1, dtype=np.int32)
-    rows[sales, pairs] = np.arange(sales.size)
+    rows[sales, pairs] = drawn
 
     chances = np.where(rows >= 0, table.probability[rows], 0.0)
     exactly = chances[:, -1:]

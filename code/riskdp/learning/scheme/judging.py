@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from riskdp.returns.scheme.family import Family, check_columns, check_family, features
+from riskdp.learning.scheme.family import Family, check_columns, check_family, features
 
 VERDICTS = ("optimal", "suboptimal", "violation", "refused")
 # A policy within this share of the best value counts as optimal.

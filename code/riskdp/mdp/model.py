@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from riskdp._checks import MAX_STATES, check_discount, float_array
-from riskdp._table import Labels, Table, build_table, label_of, pair_states, read_only
+from riskdp._checks import check_discount, float_array
 from riskdp._types import Floats, Ints
+from riskdp.mdp._columns import build_table
+from riskdp.mdp._labels import Labels, Names, check_labels
+from riskdp.mdp.table import Table, mean_rewards, pair_states, read_only, written_out
 
 if TYPE_CHECKING:
     from quantecon.markov import DiscreteDP
@@ -77,8 +81,8 @@ class MDP:
         MDP(states=1, actions=2, outcomes=3)
         """
         labels = (
-            _as_labels("state_labels", state_labels),
-            _as_labels("action_labels", action_labels),
+            check_labels("state_labels", state_labels),
+            check_labels("action_labels", action_labels),
         )
         table = build_table(state, action, next_state, probability, reward, time, *labels)
         return cls(table, *labels)
@@ -139,7 +143,7 @@ class MDP:
         """Return a sparse ``DiscreteDP``. It keeps mean rewards only, so it loses their risk."""
         from quantecon.markov import DiscreteDP
 
-        table = self._table
+        table = written_out(self._table)
         transitions = sparse.csr_matrix(
             (table.probability, table.next_state, table.first_outcome),
             shape=(table.action.size, self.n_states),
@@ -147,7 +151,7 @@ class MDP:
         )
         transitions.sum_duplicates()
         return DiscreteDP(
-            table.mean_reward.copy(),
+            mean_rewards(table),
             transitions,
             check_discount(discount),
             pair_states(table),
@@ -167,7 +171,7 @@ class MDP:
     @property
     def n_outcomes(self) -> int:
         """The number of outcomes of positive probability."""
-        return self._table.probability.size
+        return self._table.n_outcomes
 
     @property
     def state_labels(self) -> Labels:
@@ -179,9 +183,45 @@ class MDP:
         """The name of each action, or None."""
         return self._action_labels
 
+    def state_number(self, label: Hashable) -> int:
+        """Return the number of the state with this label: its place in every array of results.
+
+        Examples
+        --------
+        >>> MDP.from_outcomes([0, 1], [0, 0], [1, 0], [1, 1], [0, 0], state_labels="AB").state_number("B")
+        1
+        """
+        return self._states.number(label)
+
+    def action_number(self, label: Hashable) -> int:
+        """Return the number of the action with this label."""
+        return self._actions.number(label)
+
+    def by_label(self, policy: ArrayLike) -> dict[Any, Any]:
+        """Return a policy as a dict from each state's label to its action's label.
+
+        Every function that takes a policy takes such a dict too.
+        """
+        from riskdp.mdp._arguments import policy_pairs
+
+        actions = self._table.action[policy_pairs(self, policy)].tolist()
+        return {self._states.label(s): self._actions.label(a) for s, a in enumerate(actions)}
+
+    @cached_property
+    def _states(self) -> Names:
+        return Names("state", self._state_labels, self.n_states)
+
+    @cached_property
+    def _actions(self) -> Names:
+        return Names("action", self._action_labels, self.n_actions)
+
     def outcomes(self) -> Outcomes:
-        """Return the table of outcomes. The last four columns are read-only views."""
-        table = self._table
+        """Return one row for each outcome of each pair. The last four columns are read-only.
+
+        The book's models store once what their pairs share, so these columns can be far larger
+        than the model. If they would not fit in memory, the call is refused.
+        """
+        table = written_out(self._table)
         counts = np.diff(table.first_outcome)
         return Outcomes(
             np.repeat(pair_states(table), counts),
@@ -205,36 +245,6 @@ def table_of(mdp: object) -> Table:
     if not isinstance(mdp, MDP):
         raise ValueError(f"mdp must be an MDP, got {type(mdp).__name__}")
     return mdp._table
-
-
-def policy_pairs(mdp: MDP, policy: ArrayLike) -> Ints:
-    """Return the pair that a policy picks in each state, or say where it is infeasible."""
-    table = table_of(mdp)
-    actions = float_array("policy", policy)
-    if actions.size != mdp.n_states:
-        raise ValueError(f"policy has {actions.size} actions for {mdp.n_states} states")
-    states = np.arange(mdp.n_states)
-    keys = pair_states(table) * MAX_STATES + table.action
-    pairs = np.searchsorted(keys, states * MAX_STATES + actions).clip(max=keys.size - 1)
-    for state in np.flatnonzero(table.action[pairs] != actions)[:1]:
-        raise ValueError(
-            f"policy is infeasible: action {actions[state]:g} is not allowed "
-            f"in state {label_of(state, mdp.state_labels)}"
-        )
-    return pairs
-
-
-def _as_labels(name: str, labels: Labels) -> Labels:
-    if labels is None:
-        return None
-    try:
-        plain = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
-        distinct = set(plain)
-    except TypeError as error:
-        raise ValueError(f"{name} must be a sequence of names: {error}") from None
-    if len(distinct) < len(plain):
-        raise ValueError(f"{name} must not repeat a label")
-    return plain
 
 
 def _per_transition(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:

@@ -1,0 +1,187 @@
+"""Learn the variance-adjusted optimum by counting outcomes and solving the counted model."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from riskdp._checks import check_integer, check_number
+from riskdp._seeds import Seeds, run_seeds
+from riskdp._types import Floats, Ints
+from riskdp.errors import ConvergenceError
+from riskdp.mdp._arguments import Start, start_state
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import Table, written_out
+from riskdp.semi_markov._moments import Moments, check_scale, check_time_passes
+from riskdp.semi_markov._search import best_score
+from riskdp.simulation import pick_outcome
+
+FIRST_PHASE = 16
+GROWTH = 1.2
+STANDARD_ERRORS = 4.0
+# Each pair counts this much of a return to the start, so the counted model has one class.
+RESTART = 0.01
+
+
+class LongRunLearning(NamedTuple):
+    """The result of :func:`~riskdp.learn_long_run`. Many seeds add a first axis."""
+
+    policy: Ints
+    """The best policy of the counted model."""
+    score: Floats
+    """That policy's score in the counted model, at the penalty used to choose it."""
+    checkpoints: Ints
+    """The number of steps at the end of each phase; the same for all seeds, and listed once."""
+    policy_trace: Ints
+    """The policy that would have been returned there, indexed [checkpoint, state]."""
+
+
+def learn_long_run(
+    mdp: MDP,
+    penalty: float = 0.0,
+    *,
+    steps: int,
+    seed: Seeds,
+    caution: float = 0.0,
+    start: Start = 0,
+) -> LongRunLearning:
+    """Learn the policy that maximises ``rate - penalty * variance``, from one sampled path.
+
+    The learner counts the outcomes that it sees. Whenever the path has grown by a fifth, it
+    solves the counted model twice: as it stands, for its answer, and with a bonus of four
+    standard errors on each action, for what to try next. It has no step size. Every state
+    should be reachable from every other, since the path is never restarted.
+
+    Parameters
+    ----------
+    mdp : MDP
+    penalty : float
+    steps : int
+    seed : int or sequence of int
+    caution : float
+        After t steps the penalty used is ``penalty * (1 + caution / sqrt(t))``. A positive value
+        is a bias, which fades with time: it settles near-ties in favour of the steadier policy,
+        rightly or not. On random models it does worse than the default of none.
+    start : int
+        The state in which the path begins.
+
+    Examples
+    --------
+    >>> from riskdp import models
+    >>> learn_long_run(models.two_state("B2"), 0.15, steps=10_000, seed=0).policy.tolist()
+    [0, 1]
+    """
+    table = written_out(table_of(mdp))
+    penalty, caution = check_number("penalty", penalty, 0), check_number("caution", caution, 0)
+    steps = check_integer("steps", steps, low=1)
+    start = start_state(mdp, start)
+    check_scale(table, penalty * (1 + caution))
+    check_time_passes(mdp)
+    ends = [min(FIRST_PHASE, steps)]
+    while ends[-1] < steps:
+        ends.append(min(math.ceil(ends[-1] * GROWTH), steps))
+    checkpoints = np.array(ends)
+    penalties = penalty * (1 + caution / np.sqrt(checkpoints))
+    pairs, score, proved = run_seeds(
+        "learning", steps, lambda rng, job: _learn(table, penalties, checkpoints, start, rng), seed
+    )
+    if not (np.all(proved) and np.isfinite(score).all()):
+        raise ConvergenceError("the counted model could not be solved: rescale rewards or times")
+    trace = table.action[pairs]
+    return LongRunLearning(trace[..., -1, :], score, checkpoints, trace)
+
+
+@njit(cache=True, nogil=True)
+def _learn(
+    table: Table, penalties: Floats, ends: Ints, start: int, rng: np.random.Generator
+) -> tuple[Ints, float, bool]:
+    first_pair = table.first_pair
+    counts, untried = np.zeros(table.reward.size), first_pair[:-1].copy()
+    plan, answer = untried.copy(), untried.copy()
+    answers, state, done = np.zeros((ends.size, plan.size), np.int64), start, 0
+    for phase, end in enumerate(ends):
+        for _ in range(end - done):
+            pair = plan[state]
+            if untried[state] < first_pair[state + 1]:
+                pair = untried[state]
+                untried[state] += 1
+            row = pick_outcome(table.first_outcome, table.probability, pair, rng.random())
+            counts[row] += 1
+            state = table.next_state[row]
+        done, penalty = end, penalties[phase]
+        model = _counted_model(table, counts, start)
+        answer, _, values, mean, score, proved = best_score(model, penalty, answer)
+        for s in range(plan.size):
+            answers[phase, s] = answer[s]
+        if phase + 1 < ends.size:
+            _add_bonus(model, table, counts, values, penalty, mean, score)
+            plan = best_score(model, penalty, plan)[0]
+    return answers, score, proved
+
+
+@njit(cache=True, nogil=True)
+def _counted_model(table: Table, counts: Floats, start: int) -> Moments:
+    """Read only the outcomes seen. An untried pair looks as bad as the worst of them."""
+    n_pairs, seen, elapsed, total = table.action.size, 0, 0.0, 0.0
+    lowest, highest = np.inf, -np.inf
+    for row in range(counts.size):
+        if counts[row]:
+            seen, total = seen + 1, total + counts[row]
+            elapsed += counts[row] * table.time[row]
+            lowest, highest = min(lowest, table.reward[row]), max(highest, table.reward[row])
+    usual_time = elapsed / total if elapsed > 0 else 1.0
+    first_outcome = np.zeros(n_pairs + 1, np.int64)
+    next_state, probability = np.zeros(seen + n_pairs, np.int32), np.zeros(seen + n_pairs)
+    mean, variance, time = np.zeros(n_pairs), np.zeros(n_pairs), np.zeros(n_pairs)
+    for pair in range(n_pairs):
+        rows, visits = range(table.first_outcome[pair], table.first_outcome[pair + 1]), 0.0
+        for row in rows:
+            visits += counts[row]
+            mean[pair] += counts[row] * table.reward[row]
+        mean[pair] = mean[pair] / visits if visits else lowest
+        variance[pair] = 0.0 if visits else (highest - lowest) ** 2
+        entry, weight = first_outcome[pair], visits + RESTART
+        next_state[entry], probability[entry] = start, RESTART / weight
+        time[pair] = usual_time * RESTART / weight
+        for row in rows:
+            if counts[row]:
+                entry += 1
+                next_state[entry], probability[entry] = table.next_state[row], counts[row] / weight
+                variance[pair] += counts[row] / visits * (table.reward[row] - mean[pair]) ** 2
+                time[pair] += counts[row] / weight * table.time[row]
+        first_outcome[pair + 1] = entry + 1
+    first_pair, bonus = table.first_pair.copy(), np.zeros(n_pairs)
+    return Moments(first_pair, first_outcome, next_state, probability, mean, variance, time, bonus)
+
+
+@njit(cache=True, nogil=True)
+def _add_bonus(
+    model: Moments,
+    table: Table,
+    counts: Floats,
+    values: Floats,
+    penalty: float,
+    mean: float,
+    score: float,
+) -> None:
+    """Standard errors of each pair's Bellman target, and room for outcomes not yet seen."""
+    visits, lowest, highest, total = np.zeros(model.bonus.size), np.inf, -np.inf, 0.0
+    for pair in range(visits.size):
+        average = squares = 0.0
+        for row in range(table.first_outcome[pair], table.first_outcome[pair + 1]):
+            if counts[row]:
+                reward = table.reward[row]
+                target = reward - penalty * (reward - mean) ** 2 - score * table.time[row]
+                target += values[table.next_state[row]]
+                lowest, highest = min(lowest, target), max(highest, target)
+                visits[pair] += counts[row]
+                deviation = target - average
+                average += counts[row] / visits[pair] * deviation
+                squares += counts[row] * deviation * (target - average)
+        model.bonus[pair] = STANDARD_ERRORS * np.sqrt(max(squares, 0.0)) / max(visits[pair], 1.0)
+        total += visits[pair]
+    # While every outcome seen is alike, any positive bonus steers towards the untried.
+    unseen = (highest - lowest if highest > lowest else 1.0) * np.log(total)
+    for pair in range(visits.size):
+        model.bonus[pair] += unseen / (visits[pair] + RESTART)

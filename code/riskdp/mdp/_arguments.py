@@ -1,0 +1,104 @@
+"""A start or a policy, given by number or by label, as the numbers that kernels read."""
+
+import numbers
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskdp._checks import MAX_STATES, check_integer, float_array
+from riskdp._types import Floats, Ints
+from riskdp.mdp._labels import label_of
+from riskdp.mdp.model import MDP, table_of
+from riskdp.mdp.table import pair_states
+
+# A state's number, or a label that is not the number of any state.
+Start = Hashable
+# An array holds action numbers. A dict or a function goes from state labels to action labels.
+Policy = ArrayLike | Mapping[Any, Any] | Callable[[Any], Any]
+
+
+def start_state(mdp: MDP, start: Start) -> int:
+    """Return the number of the state that a ``start`` argument names."""
+    last = table_of(mdp).first_pair.size - 2
+    whole = isinstance(start, numbers.Real) and not isinstance(start, bool) and start % 1 == 0
+    if mdp.state_labels is None or (whole and 0 <= start <= last):  # type: ignore[operator]
+        return check_integer("start", start, high=last)
+    try:
+        return mdp.state_number(start)
+    except ValueError as error:
+        raise ValueError(
+            f"start must be a number from 0 to {last:,} or a label, but {error}"
+        ) from None
+
+
+def policy_pairs(mdp: MDP, policy: Policy) -> Ints:
+    """Return the pair that a policy picks in each state, or say where it is infeasible."""
+    table = table_of(mdp)
+    actions = _numbered(mdp, policy) if _by_label(policy) else float_array("policy", policy)  # type: ignore[arg-type]
+    if actions.size != mdp.n_states:
+        raise ValueError(f"policy has {actions.size} actions for {mdp.n_states} states")
+    states = np.arange(mdp.n_states)
+    keys = pair_states(table) * MAX_STATES + table.action
+    pairs = np.searchsorted(keys, states * MAX_STATES + actions).clip(max=keys.size - 1)
+    for state in np.flatnonzero(table.action[pairs] != actions)[:1]:
+        action = f"{actions[state]:g}"
+        if _by_label(policy):
+            action = label_of(int(actions[state]), mdp.action_labels)
+        raise ValueError(
+            f"policy is infeasible: action {action} is not allowed "
+            f"in state {label_of(state, mdp.state_labels)}"
+        )
+    return pairs
+
+
+def pairs_by_period(mdp: MDP, policy: Policy | Sequence[Policy], periods: int) -> Ints:
+    """Return the chosen pairs, indexed [period, state]; one row if the policy never changes."""
+    rules: Any = policy
+    if _by_label(rules):
+        return policy_pairs(mdp, rules)[None, :]
+    if not (isinstance(rules, Sequence) and any(map(_by_label, rules))):
+        rules = float_array("policy", rules, ndim=None)
+        if rules.ndim == 1:
+            return policy_pairs(mdp, rules)[None, :]
+        if rules.ndim != 2:
+            raise ValueError(
+                f"policy must be indexed [state] or [period, state], got {rules.shape}"
+            )
+    if len(rules) < periods:
+        raise ValueError(f"policy has rules for {len(rules)} periods, but periods is {periods}")
+    pairs = np.empty((len(rules), mdp.n_states), np.int64)
+    for period, rule in enumerate(rules):
+        try:
+            pairs[period] = policy_pairs(mdp, rule)
+        except ValueError as error:
+            raise ValueError(f"period {period}: {error}") from None
+    return pairs
+
+
+def _by_label(policy: Any) -> bool:
+    if isinstance(policy, Mapping) or callable(policy):
+        return True
+    if getattr(policy, "name", None) == "action" and policy.index.name == "state":
+        return True  # the column that to_frame makes
+    return isinstance(policy, list | tuple) and any(isinstance(entry, str) for entry in policy)
+
+
+def _numbered(mdp: MDP, policy: Any) -> Floats:
+    """Return the action numbers of a policy that is given by label."""
+    labels = mdp.state_labels or range(mdp.n_states)
+    if isinstance(policy, list | tuple):
+        if len(policy) != len(labels):
+            raise ValueError(f"policy has {len(policy)} actions for {len(labels)} states")
+        policy = dict(zip(labels, policy, strict=True))
+    rule = policy if callable(policy) else dict(policy.items()).__getitem__
+    actions = np.empty(len(labels))
+    for state, label in enumerate(labels):
+        try:
+            actions[state] = mdp.action_number(rule(label))
+        except KeyError:
+            raise ValueError(f"policy has no action for state {label!r}") from None
+        except ValueError as error:
+            raise ValueError(f"policy is infeasible in state {label!r}: {error}") from error
+    return actions

@@ -1,0 +1,177 @@
+"""The Bellman operator of any risk measure: compiled if it has kernels, else in Python."""
+
+import itertools
+import math
+import numbers
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from riskdp._jobs import Job
+from riskdp._types import Floats, Ints
+from riskdp.errors import ConvergenceError
+from riskdp.mdp._pairs import best_pairs
+from riskdp.mdp.table import Table, pair_states, rows_of, starts_of
+from riskdp.risk._compiled import CompiledMeasure, Shape, is_compiled
+from riskdp.risk.base import Criterion, RiskMeasure
+from riskdp.solvers._blocks import Blocks
+from riskdp.solvers._linear import Chain, extent
+from riskdp.solvers._sweeps import ROUNDING, Memory, Setting, compiled_for
+
+EPSILON = float(np.finfo(np.float64).eps)
+# Beyond this a variance is close to overflow, and the values are taken to have diverged.
+HUGE = 1e150
+# Outcomes that the Python operator holds at a time.
+BATCH = 200_000
+
+
+class Bellman(ABC):
+    """The operator T of one model, criterion and discount."""
+
+    pairs: Ints
+    """In each state, the first pair that was best, or tied with it, in the last sweep."""
+    noise: float
+    """The usual size of the rounding error in that sweep."""
+    rounding: float
+    """Its worst case, in which every addition rounds the same way."""
+
+    def __init__(self, table: Table, discount: float) -> None:
+        self.table, self.discount = table, discount
+        self.pairs = table.first_pair[:-1].copy()
+
+    @abstractmethod
+    def improve(self, value: Floats, tie: float = 0.0) -> Floats:
+        """Return T(value), in an array that the next call may overwrite."""
+
+    def _allow_for_rounding(self, scale: float, scale_times_terms: float) -> None:
+        self.noise = 2 * EPSILON * scale
+        self.rounding = self.noise + EPSILON / 2 * scale_times_terms
+
+
+class CompiledBellman(Bellman):
+    """It values a pair only if cheap ceilings on its worth do not rule it out.
+
+    Under a monotone measure no worth rises by more than the values do, so last sweep's worth
+    gives one ceiling. Under a concave measure, the mean and every tangent plane give others.
+    """
+
+    def __init__(self, table: Table, risk: CompiledMeasure, discount: float, job: Job) -> None:
+        super().__init__(table, discount)
+        n_states, n_pairs, n_lotteries = self.pairs.size, table.action.size, table.lottery_mean.size
+        self._improve, self._linearise = compiled_for(risk._kernels)
+        self._memory = Memory(
+            improved=np.empty(n_states),
+            pairs=self.pairs,
+            ceiling=np.zeros(n_pairs),
+            known=np.empty(n_lotteries if n_lotteries < n_pairs else 0),
+            scale=np.full(n_lotteries, np.nan),
+        )
+        shape = risk._shape
+        self._measure = (
+            risk._parameter,
+            shape is Shape.LINEAR,
+            shape in (Shape.LINEAR, Shape.CONCAVE),
+        )
+        self._monotone, self._previous = risk.monotone, np.zeros(0)
+        self._sweeps = Blocks(job, n_states, table.n_outcomes)
+        self._linearisations = Blocks(job, n_states, table.n_outcomes // n_pairs * n_states)
+
+    def improve(self, value: Floats, tie: float = 0.0) -> Floats:
+        table, memory, rise = self.table, self._memory, math.inf
+        if self._monotone and self._previous.size:
+            rise = self.discount * extent(value - self._previous)[1]
+        self._previous = value.copy()
+        bottom, top = extent(value)
+        setting = Setting(*self._measure, self.discount, rise, top, max(top, -bottom), tie)
+        memory.known.fill(np.nan)
+
+        def sweep(low: int, high: int) -> tuple[float, float]:
+            rows = np.empty((3, table.longest))
+            return self._improve(table, memory, setting, value, rows, low, high)
+
+        scales = self._sweeps.run(sweep)
+        self._allow_for_rounding(
+            *(scales[0] if len(scales) == 1 else np.max(scales, axis=0).tolist())
+        )
+        return memory.improved
+
+    def worths(self) -> Floats:
+        """Return the worth of each of `pairs` in the last sweep."""
+        return self._memory.ceiling[self.pairs]
+
+    def linearise(self, value: Floats, chain: Chain) -> None:
+        """Write into `chain` the derivative of the last sweep's best pairs at `value`."""
+        table, inputs = self.table, (self._measure[0], self.discount, value, self.pairs)
+        self._linearisations.run(
+            lambda low, high: self._linearise(
+                table, chain, *inputs, np.empty((3, table.longest)), low, high
+            )
+        )
+
+
+class PythonBellman(Bellman):
+    """The operator of a measure that has no kernels, or of a plain function."""
+
+    def __init__(self, table: Table, risk: Criterion, discount: float, job: Job) -> None:
+        super().__init__(table, discount)
+        self._risk, self._job, self._states = risk, job, pair_states(table)
+        # A plain function need not be translation invariant, so it sees every pair whole.
+        self._inside = np.zeros_like(table.sure) if isinstance(risk, RiskMeasure) else table.sure
+        keys = table.lottery.astype(np.int64) * 2**32 + table.offset
+        if not isinstance(risk, RiskMeasure):
+            keys = np.arange(keys.size)
+        _, valued, self._copies = np.unique(keys, return_index=True, return_inverse=True)
+        self._counts = np.diff(table.first_outcome)[table.lottery]
+        batch = np.cumsum(self._counts[valued]) // BATCH
+        self._batches = np.split(valued, np.flatnonzero(np.diff(batch)) + 1)
+        sizes = np.add.reduceat(table.probability * np.abs(table.reward), table.first_outcome[:-1])
+        self._scales = sizes[table.lottery] + np.abs(table.sure)
+
+    def improve(self, value: Floats, tie: float = 0.0) -> Floats:
+        table = self.table
+        with np.errstate(over="ignore", invalid="ignore"):
+            worths = np.concatenate([self._value(pairs, value) for pairs in self._batches])
+        worths = worths[self._copies] + (table.sure - self._inside)
+        best = np.maximum.reduceat(worths, table.first_pair[:-1])
+        tied = worths >= (best - tie - ROUNDING * np.abs(best))[self._states]
+        self.pairs = best_pairs(table, tied.astype(np.float64))
+        scales = self._scales[self.pairs] + np.abs(best) + np.abs(value).max()
+        self._allow_for_rounding(scales.max(), (scales * self._counts[self.pairs]).max())
+        return best
+
+    def _value(self, pairs: Ints, value: Floats) -> Floats:
+        returns, chances, starts = returns_of(self.table, pairs, self.discount * value)
+        returns += np.repeat(self._inside[pairs], self._counts[pairs])
+        largest = np.abs(returns).max()
+        self._job.advance(0)
+        if isinstance(self._risk, RiskMeasure):
+            worths: Any = self._risk._worths(returns, chances, starts)
+        else:
+            each = itertools.starmap(slice, itertools.pairwise(starts.tolist()))
+            worths = (self._risk(returns[one], chances[one]) for one in each)
+        return np.array([self._checked(*one, largest) for one in zip(pairs, worths, strict=True)])
+
+    def _checked(self, pair: int, worth: Any, largest: float) -> float:
+        if isinstance(worth, np.ndarray) and worth.ndim == 0:
+            worth = worth.item()
+        if isinstance(worth, float | numbers.Real) and math.isfinite(worth):
+            return float(worth)
+        if largest > HUGE:
+            raise ConvergenceError("the values diverge and overflow float64")
+        raise ValueError(
+            f"risk must return a finite number, but gave {worth} for state "
+            f"{self._states[pair]}, action {self.table.action[pair]}"
+        )
+
+
+def returns_of(table: Table, pairs: Ints, later: Floats) -> tuple[Floats, Floats, Ints]:
+    """List reward + later[next] for `pairs`, less their sure rewards, with chances and starts."""
+    rows, counts = rows_of(table, pairs)
+    targets = table.next_state[rows] + np.repeat(table.offset[pairs], counts)
+    return table.reward[rows] + later[targets], table.probability[rows], starts_of(counts)
+
+
+def bellman_operator(table: Table, risk: Any, discount: float, job: Job) -> Bellman:
+    """Return the fastest operator that can apply `risk`."""
+    return (CompiledBellman if is_compiled(risk) else PythonBellman)(table, risk, discount, job)

@@ -1,0 +1,121 @@
+"""What every discounted iteration keeps: the values, the goal, and the record of its progress."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from riskdp._types import Floats, Ints
+from riskdp.errors import ConvergenceError
+from riskdp.solvers._bellman import EPSILON
+from riskdp.solvers._linear import extent
+
+# With no `tol`, the error sought: absolute for values above 1, and relative for smaller ones.
+DEFAULT_TOLERANCE = 1e-8
+DEFAULT_ITERATIONS = 1_000_000
+# Actions further apart than this never count as tied, however loose the tolerance. It shrinks
+# with the reward of a period, so that ties cannot cost more than this share of a value.
+WIDEST_TIE = 1e-7
+# Sweeps without a new smallest residual, after which the iteration counts as stalled.
+PATIENCE = 8
+
+
+class Goal(NamedTuple):
+    """What the caller asked for. None leaves a choice to the solver."""
+
+    tol: float | None
+    max_iterations: int | None = None
+    accelerate: bool = True
+    history: bool = False
+
+    @property
+    def sweeps(self) -> range:
+        return range(1, (self.max_iterations or DEFAULT_ITERATIONS) + 1)
+
+    def tolerance(self, size: float) -> float:
+        """Return the error to aim at, for values of this size."""
+        return DEFAULT_TOLERANCE * min(size, 1.0) if self.tol is None else self.tol
+
+    def ran_out(self, state: str) -> None:
+        """Raise if the caller set a limit or a tolerance, and otherwise warn."""
+        message = f"no convergence in max_iterations={self.sweeps[-1]:,} sweeps: {state}"
+        if self.tol is not None or self.max_iterations is not None:
+            raise ConvergenceError(message)
+        warnings.warn(message, stacklevel=5)
+
+
+class Values:
+    """Values held as ``level + relative``, with `relative` centred on 0.
+
+    Under a translation-invariant measure T(level + x) = discount * level + T(x). The operator
+    therefore sees only differences between states, and a large level costs no accuracy.
+    """
+
+    def __init__(self, relative: Floats, discount: float) -> None:
+        self.level, self.relative, self._rate = 0.0, relative, 1 - discount
+        self._reach = 0.0
+
+    @property
+    def size(self) -> float:
+        """The largest absolute value."""
+        return abs(self.level) + self._reach
+
+    @property
+    def rounding(self) -> float:
+        """What rounding in the level adds to a residual."""
+        return 2 * EPSILON * self._rate * abs(self.level)
+
+    def residual(self, improved: Floats, extrapolate: bool) -> tuple[Floats, float]:
+        """Return Tv - v, given T(relative), and its largest size.
+
+        To extrapolate is to move to the level that centres the residual. Its size is then half
+        its span, and the usual error bound becomes the span bound.
+        """
+        residual = improved - self.relative
+        low, high = extent(residual)
+        if extrapolate:
+            self.level = (low / 2 + high / 2) / self._rate
+        earned = self._rate * self.level
+        residual -= earned
+        return residual, max(high - earned, earned - low)
+
+    def move(self, step: Floats, centre: bool = True) -> None:
+        self.relative += step
+        low, high = extent(self.relative)
+        level = self.level + (low / 2 + high / 2) if centre else self.level
+        shift = level - self.level
+        self.relative -= shift
+        self.level, self._reach = level, max(high - shift, shift - low)
+
+    def tie(self, bound: float) -> float:
+        """Return the gap within which two actions cannot be told apart."""
+        return min(2 * bound, WIDEST_TIE * min(self._rate * self.size, 1.0))
+
+
+# The values, the best pairs, the sweeps made, the error bound and the history.
+Answer = tuple[Values, Ints, int, float, Floats | None]
+
+
+class Record:
+    """Counts the sweeps since the residual last reached a new low."""
+
+    def __init__(self) -> None:
+        self.smallest, self.since = math.inf, 0
+
+    def note(self, size: float) -> None:
+        self.smallest, self.since = (
+            (size, 0) if size < self.smallest else (self.smallest, self.since + 1)
+        )
+
+    @property
+    def stalled(self) -> bool:
+        return self.since > PATIENCE
+
+    def at_rounding(self, size: float, noise: float, rounding: float) -> bool:
+        """Say whether rounding, of the usual and the worst size given, bars further progress."""
+        return size <= noise / 4 or (self.stalled and size <= 4 * rounding)
+
+
+def stacked(history: list[Floats] | None) -> Floats | None:
+    return None if history is None else np.array(history)
