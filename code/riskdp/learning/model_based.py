@@ -4,17 +4,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from riskdp._checks import check_integer, check_number
+from riskdp._jobs import STRIDE, Job, keep_going
+from riskdp._kernels import kernel
 from riskdp._seeds import Seeds, run_seeds
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
 from riskdp.mdp._arguments import Start, start_state
 from riskdp.mdp.model import MDP, table_of
 from riskdp.mdp.table import Table, written_out
+from riskdp.semi_markov._large_chain import SMALL
 from riskdp.semi_markov._moments import Moments, check_scale, check_time_passes
-from riskdp.semi_markov._search import best_score
+from riskdp.semi_markov._search import Probe, best_score
 from riskdp.simulation import pick_outcome
 
 FIRST_PHASE = 16
@@ -22,6 +24,8 @@ GROWTH = 1.2
 STANDARD_ERRORS = 4.0
 # Each pair counts this much of a return to the start, so the counted model has one class.
 RESTART = 0.01
+# Targets that differ by less than this share of the rewards differ only by rounding.
+ALIKE = 1e-13
 
 
 class LongRunLearning(NamedTuple):
@@ -83,55 +87,91 @@ def learn_long_run(
         ends.append(min(math.ceil(ends[-1] * GROWTH), steps))
     checkpoints = np.array(ends)
     penalties = penalty * (1 + caution / np.sqrt(checkpoints))
-    pairs, score, proved = run_seeds(
-        "learning", steps, lambda rng, job: _learn(table, penalties, checkpoints, start, rng), seed
-    )
+    learn = _learn_compiled if mdp.n_states <= SMALL else _learn
+
+    def run(rng: np.random.Generator, job: Job) -> tuple[Ints, float, bool]:
+        return learn(table, penalties, checkpoints, start, rng, job.pulse)
+
+    pairs, score, proved = run_seeds("learn_long_run", steps, run, seed)
     if not (np.all(proved) and np.isfinite(score).all()):
         raise ConvergenceError("the counted model could not be solved: rescale rewards or times")
     trace = table.action[pairs]
     return LongRunLearning(trace[..., -1, :], score, checkpoints, trace)
 
 
-@njit(cache=True, nogil=True)
 def _learn(
-    table: Table, penalties: Floats, ends: Ints, start: int, rng: np.random.Generator
+    table: Table, penalties: Floats, ends: Ints, start: int, rng: np.random.Generator, pulse: Ints
 ) -> tuple[Ints, float, bool]:
-    first_pair = table.first_pair
-    counts, untried = np.zeros(table.reward.size), first_pair[:-1].copy()
+    counts, untried = np.zeros(table.reward.size), table.first_pair[:-1].copy()
     plan, answer = untried.copy(), untried.copy()
     answers, state, done = np.zeros((ends.size, plan.size), np.int64), start, 0
-    for phase, end in enumerate(ends):
-        for _ in range(end - done):
+    for phase in range(ends.size):
+        state = _walk(table, plan, untried, counts, state, ends[phase] - done, rng, pulse)
+        if not keep_going(pulse, 0):
+            return answers, np.nan, False
+        done, penalty = ends[phase], penalties[phase]
+        model = _counted_model(table, counts, start)
+        answer, best, proved = best_score(model, penalty, answer, pulse, 0)
+        for s in range(plan.size):
+            answers[phase, s] = answer[s]
+        if phase + 1 < ends.size:
+            _add_bonus(model, table, counts, best, penalty)
+            plan = best_score(model, penalty, plan, pulse, 0)[0]
+    return answers, best.score, proved
+
+
+# Small models are solved so quickly that Python's share would be most of the time.
+_learn_compiled = kernel(_learn)
+
+
+@kernel
+def _walk(
+    table: Table,
+    plan: Ints,
+    untried: Ints,
+    counts: Floats,
+    state: int,
+    steps: int,
+    rng: np.random.Generator,
+    pulse: Ints,
+) -> int:
+    """Follow the plan, but try each pair once first. Return the state reached."""
+    for done in range(0, steps, STRIDE):
+        stride = min(STRIDE, steps - done)
+        for _ in range(stride):
             pair = plan[state]
-            if untried[state] < first_pair[state + 1]:
+            if untried[state] < table.first_pair[state + 1]:
                 pair = untried[state]
                 untried[state] += 1
             row = pick_outcome(table.first_outcome, table.probability, pair, rng.random())
             counts[row] += 1
             state = table.next_state[row]
-        done, penalty = end, penalties[phase]
-        model = _counted_model(table, counts, start)
-        answer, _, values, mean, score, proved = best_score(model, penalty, answer)
-        for s in range(plan.size):
-            answers[phase, s] = answer[s]
-        if phase + 1 < ends.size:
-            _add_bonus(model, table, counts, values, penalty, mean, score)
-            plan = best_score(model, penalty, plan)[0]
-    return answers, score, proved
+        if not keep_going(pulse, stride):
+            break
+    return state
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _counted_model(table: Table, counts: Floats, start: int) -> Moments:
-    """Read only the outcomes seen. An untried pair looks as bad as the worst of them."""
-    n_pairs, seen, elapsed, total = table.action.size, 0, 0.0, 0.0
-    lowest, highest = np.inf, -np.inf
+    """Read only the outcomes seen. An untried pair looks as bad as the worst of them.
+
+    Time that is assumed, and not seen, is paid at the path's rate. So a constant per unit of time
+    in the rewards changes no choice.
+    """
+    n_pairs, seen, elapsed, earned, total = table.action.size, 0, 0.0, 0.0, 0.0
+    for row in range(counts.size):
+        seen, total = seen + (counts[row] > 0), total + counts[row]
+        elapsed += counts[row] * table.time[row]
+        earned += counts[row] * table.reward[row]
+    usual_time = elapsed / total if elapsed > 0 else 1.0
+    rate, lowest, highest = earned / total / usual_time, np.inf, -np.inf
     for row in range(counts.size):
         if counts[row]:
-            seen, total = seen + 1, total + counts[row]
-            elapsed += counts[row] * table.time[row]
-            lowest, highest = min(lowest, table.reward[row]), max(highest, table.reward[row])
-    usual_time = elapsed / total if elapsed > 0 else 1.0
-    first_outcome = np.zeros(n_pairs + 1, np.int64)
+            levelled = table.reward[row] + (
+                rate * (usual_time - table.time[row]) if elapsed else 0.0
+            )
+            lowest, highest = min(lowest, levelled), max(highest, levelled)
+    first_outcome, lottery = np.zeros(n_pairs + 1, np.int64), np.zeros(n_pairs, np.int32)
     next_state, probability = np.zeros(seen + n_pairs, np.int32), np.zeros(seen + n_pairs)
     mean, variance, time = np.zeros(n_pairs), np.zeros(n_pairs), np.zeros(n_pairs)
     for pair in range(n_pairs):
@@ -143,45 +183,51 @@ def _counted_model(table: Table, counts: Floats, start: int) -> Moments:
         variance[pair] = 0.0 if visits else (highest - lowest) ** 2
         entry, weight = first_outcome[pair], visits + RESTART
         next_state[entry], probability[entry] = start, RESTART / weight
-        time[pair] = usual_time * RESTART / weight
         for row in rows:
             if counts[row]:
                 entry += 1
                 next_state[entry], probability[entry] = table.next_state[row], counts[row] / weight
                 variance[pair] += counts[row] / visits * (table.reward[row] - mean[pair]) ** 2
-                time[pair] += counts[row] / weight * table.time[row]
-        first_outcome[pair + 1] = entry + 1
-    first_pair, bonus = table.first_pair.copy(), np.zeros(n_pairs)
-    return Moments(first_pair, first_outcome, next_state, probability, mean, variance, time, bonus)
+                time[pair] += counts[row] / visits * table.time[row]
+        if time[pair] == 0:
+            # No class of the counted model may be instant.
+            time[pair] = usual_time * RESTART / weight
+            mean[pair] += rate * time[pair] if visits and elapsed else 0.0
+        first_outcome[pair + 1], lottery[pair] = entry + 1, pair
+    return Moments(
+        table.first_pair.copy(),
+        lottery,
+        np.zeros(n_pairs, np.int32),
+        first_outcome,
+        next_state,
+        probability,
+        mean,
+        variance,
+        time,
+        np.zeros(n_pairs),
+    )
 
 
-@njit(cache=True, nogil=True)
-def _add_bonus(
-    model: Moments,
-    table: Table,
-    counts: Floats,
-    values: Floats,
-    penalty: float,
-    mean: float,
-    score: float,
-) -> None:
+@kernel
+def _add_bonus(model: Moments, table: Table, counts: Floats, best: Probe, penalty: float) -> None:
     """Standard errors of each pair's Bellman target, and room for outcomes not yet seen."""
-    visits, lowest, highest, total = np.zeros(model.bonus.size), np.inf, -np.inf, 0.0
+    visits, lowest, highest, total, level = np.zeros(model.bonus.size), np.inf, -np.inf, 0.0, 0.0
     for pair in range(visits.size):
         average = squares = 0.0
         for row in range(table.first_outcome[pair], table.first_outcome[pair + 1]):
             if counts[row]:
                 reward = table.reward[row]
-                target = reward - penalty * (reward - mean) ** 2 - score * table.time[row]
-                target += values[table.next_state[row]]
+                target = reward - best.score * table.time[row] - penalty * (reward - best.mean) ** 2
+                target += best.values[table.next_state[row]]
                 lowest, highest = min(lowest, target), max(highest, target)
+                level = max(level, abs(reward))
                 visits[pair] += counts[row]
                 deviation = target - average
                 average += counts[row] / visits[pair] * deviation
                 squares += counts[row] * deviation * (target - average)
         model.bonus[pair] = STANDARD_ERRORS * np.sqrt(max(squares, 0.0)) / max(visits[pair], 1.0)
         total += visits[pair]
-    # While every outcome seen is alike, any positive bonus steers towards the untried.
-    unseen = (highest - lowest if highest > lowest else 1.0) * np.log(total)
+    # While every outcome seen is alike, any bonus that outweighs rounding steers to the untried.
+    width = highest - lowest if highest - lowest > ALIKE * level else (level if level else 1.0)
     for pair in range(visits.size):
-        model.bonus[pair] += unseen / (visits[pair] + RESTART)
+        model.bonus[pair] += width * np.log(total) / (visits[pair] + RESTART)

@@ -7,13 +7,30 @@ probabilities keep their relative accuracy, and periodic chains are no special c
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from riskdp._types import Floats, Ints
-from riskdp.semi_markov._moments import Moments
+from riskdp._jobs import keep_going
+from riskdp._kernels import kernel, uint64
+from riskdp._types import Bools, Floats, Ints
+from riskdp.semi_markov._moments import Classes, Moments
 
 # A set of states that is left with a smaller probability counts as closed.
 NEVER = 1e-200
+# Flows that are nothing even beside that. Fainter ones are subnormal numbers, which are slow.
+NO_FLOW = 1e-300
+# Visits relative to a rare state are rescaled here, so that dividing by NEVER cannot overflow.
+MOST_VISITS = 1e50
+# Operations between two looks for Ctrl-C.
+SPELL = 1_000_000
+
+
+class Chain(NamedTuple):
+    """The moves between different states, in sparse rows."""
+
+    first: Ints
+    column: Ints
+    chance: Floats
+    blocks: Ints
+    """Where each block of states begins, and the last one ends. No move is to a later block."""
 
 
 class Factors(NamedTuple):
@@ -25,79 +42,205 @@ class Factors(NamedTuple):
     weights: Floats
     leave: Floats
     """The chance to get past a state before returning; 0 marks the last state of a class."""
+    blocks: Ints
+    operations: int
+    """The work done, or -1 if it was given up."""
 
 
-@njit(cache=True, nogil=True)
-def eliminate(model: Moments, pairs: Ints, anchor: int, leak: float) -> Factors:
-    """Factorise a chain that stops at `anchor`, if that is a state, and at the rate `leak`."""
-    size = pairs.size
+@kernel
+def chain_of(model: Moments, pairs: Ints) -> Chain:
+    """Return a policy's chain, as one block."""
+    first, blocks, used = np.zeros(pairs.size + 1, np.int64), np.zeros(2, np.int64), 0
+    for pair in pairs:
+        lottery = model.lottery[pair]
+        used += model.first_outcome[lottery + 1] - model.first_outcome[lottery]
+    column, chance, used = np.zeros(used, np.int32), np.zeros(used), 0
+    for s in range(pairs.size):
+        lottery, offset = model.lottery[pairs[s]], model.offset[pairs[s]]
+        for row in range(model.first_outcome[lottery], model.first_outcome[lottery + 1]):
+            if model.next_state[row] + offset != s:
+                column[used], chance[used] = model.next_state[row] + offset, model.probability[row]
+                used += 1
+        first[s + 1] = used
+    blocks[1] = pairs.size
+    return Chain(first, column, chance, blocks)
+
+
+@kernel
+def eliminate(
+    chain: Chain, anchored: Bools, leak: float, faint: float, budget: float, pulse: Ints
+) -> Factors:
+    """Factorise a chain that stops in the `anchored` states, and elsewhere at the rate `leak`.
+
+    Flows below `faint` stop too, which makes the factors sparser and approximate.
+    """
+    size, block, used, spent, looked = anchored.size, 0, 0, 0, 0
     row, leave, stops = np.zeros(size), np.zeros(size), np.zeros(size)
     starts = np.zeros(2 * size + 1, np.int64)
-    columns, weights, used = np.zeros(4 * size, np.int64), np.zeros(4 * size), 0
+    # The states that the row in hand has met: the earlier ones in a heap, the later in a list.
+    met_by, earlier, later = (
+        np.zeros(size, np.int32),
+        np.zeros(size, np.int32),
+        np.zeros(size, np.int32),
+    )
+    columns, weights = np.zeros(4 * size, np.int32), np.zeros(4 * size)
     for i in range(size):
         if used + size > columns.size:
-            columns = np.concatenate((columns, columns))
-            weights = np.concatenate((weights, weights))
-        stopping, low, high = leak, i, i
-        if i == anchor:
-            stopping = 1.0
-        else:
-            for outcome in range(model.first_outcome[pairs[i]], model.first_outcome[pairs[i] + 1]):
-                j = model.next_state[outcome]
-                row[j] += model.probability[outcome]
-                low, high = min(low, j), max(high, j)
-        for k in range(low, i):
-            flow, row[k] = row[k], 0.0
-            if flow > 0:
+            columns, weights = _doubled(columns, weights)
+        block += i == chain.blocks[block + 1]
+        stopping, n_earlier, n_later, met_by[i] = 1.0 if anchored[i] else leak, 0, 0, i + 1
+        flow, targets, chances = 1.0, chain.column, chain.chance
+        low, high = chain.first[i], chain.first[i if anchored[i] else i + 1]
+        while True:
+            for entry in range(uint64(low), uint64(high)):
+                j = targets[entry]
+                row[uint64(j)] += flow * chances[entry]
+                if met_by[uint64(j)] != i + 1:
+                    met_by[j] = i + 1
+                    if j > i:
+                        later[n_later] = j
+                        n_later += 1
+                    else:
+                        _push(earlier, n_earlier, j)
+                        n_earlier += 1
+            spent += high - low + 1
+            if n_earlier == 0:
+                break
+            n_earlier -= 1
+            k = _pop(earlier, n_earlier)
+            flow, row[k], targets, chances, low, high = row[k], 0.0, columns, weights, 0, 0
+            if flow >= faint or k < chain.blocks[block]:
                 columns[used], weights[used] = k, flow
                 used += 1
+            if flow >= faint and k >= chain.blocks[block]:
                 stopping += flow * stops[k]
-                for entry in range(starts[2 * k + 1], starts[2 * k + 2]):
-                    row[columns[entry]] += flow * weights[entry]
-                if starts[2 * k + 2] > starts[2 * k + 1]:
-                    high = max(high, columns[starts[2 * k + 2] - 1])
+                low, high = starts[2 * k + 1], starts[2 * k + 2]
+            else:
+                stopping += flow
         starts[2 * i + 1], row[i], total = used, 0.0, stopping
-        for j in range(i + 1, high + 1):
-            total += row[j]
+        for place in range(n_later):
+            total += row[later[place]]
         closed = total < NEVER
-        leave[i], stops[i] = (0.0, 1.0) if closed else (total, stopping / total)
-        for j in range(i + 1, high + 1):
-            if row[j] > 0 and not closed:
+        for place in range(n_later):
+            j = later[place]
+            if closed or row[j] < faint * total:
+                stopping += row[j]
+            else:
                 columns[used], weights[used] = j, row[j] / total
                 used += 1
             row[j] = 0.0
+        leave[i], stops[i] = (0.0, 1.0) if closed else (total, stopping / total)
         starts[2 * i + 2] = used
-    return Factors(starts, columns, weights, leave)
+        if spent > looked + SPELL:
+            looked = spent
+            if spent > budget or not keep_going(pulse, 0):
+                spent = -1
+                break
+    return Factors(starts, columns, weights, leave, chain.blocks, spent)
 
 
-@njit(cache=True, nogil=True)
-def stationary(factors: Factors, last: int) -> Floats:
-    """Return the stationary law of the recurrent class whose last state is `last`."""
-    starts, columns, weights, leave = factors
-    share, total = np.zeros(leave.size), 0.0
-    share[last] = 1.0
-    for i in range(last, -1, -1):
-        if i < last:
-            share[i] = share[i] / leave[i] if leave[i] > 0 else 0.0
-        total += share[i]
-        # Visits relative to a rare last state could overflow.
-        if total > 1e50 or i == 0:
-            for j in range(last + 1):
-                share[j] /= total
-            total = 1.0
-        for entry in range(starts[2 * i], starts[2 * i + 1]):
-            share[columns[entry]] += share[i] * weights[entry]
-    return share
+@kernel
+def stationary(factors: Factors) -> Classes:
+    """Return the recurrent classes, in the order of their last states."""
+    starts, columns, weights, leave = (
+        factors.starts,
+        factors.columns,
+        factors.weights,
+        factors.leave,
+    )
+    label, share, visits = (
+        np.zeros(leave.size, np.int64),
+        np.zeros(leave.size),
+        np.zeros(leave.size),
+    )
+    count = 0
+    for last in range(leave.size):
+        if leave[last] > 0:
+            continue
+        visits[last], total, low, i = 1.0, 0.0, last, last
+        while i >= low:
+            if i < last:
+                visits[i] = visits[i] / leave[i] if leave[i] > 0 else 0.0
+            total += visits[i]
+            if total > MOST_VISITS:
+                for j in range(low, last + 1):
+                    visits[j] /= total
+                total = 1.0
+            if visits[i] > 0:
+                for entry in range(starts[2 * i], starts[2 * i + 1]):
+                    visits[columns[entry]] += visits[i] * weights[entry]
+                    low = columns[entry] if columns[entry] < low else low
+            i -= 1
+        for j in range(low, last + 1):
+            # Classes that are closed only to within NEVER may both touch the states between them.
+            if visits[j] / total > share[j]:
+                label[j], share[j] = count, visits[j] / total
+            visits[j] = 0.0
+        count += 1
+    return Classes(label, share, count)
 
 
-@njit(cache=True, nogil=True)
+@kernel
+def classes_by_elimination(chain: Chain, pulse: Ints) -> Classes:
+    """Return the classes of a chain so small that the order of its states does not matter."""
+    nowhere = np.zeros(chain.first.size - 1, np.bool_)
+    return stationary(eliminate(chain, nowhere, 0.0, NO_FLOW, np.inf, pulse))
+
+
+@kernel
 def accumulate(factors: Factors, rewards: Floats) -> None:
     """Replace each state's reward by the expected total until the chain stops."""
-    starts, columns, weights, leave = factors
-    for i in range(leave.size):
-        for entry in range(starts[2 * i], starts[2 * i + 1]):
-            rewards[i] += weights[entry] * rewards[columns[entry]]
-        rewards[i] /= leave[i]
-    for i in range(leave.size - 1, -1, -1):
-        for entry in range(starts[2 * i + 1], starts[2 * i + 2]):
-            rewards[i] += weights[entry] * rewards[columns[entry]]
+    starts, columns, weights = factors.starts, factors.columns, factors.weights
+    for block in range(factors.blocks.size - 1):
+        low, high = factors.blocks[block], factors.blocks[block + 1]
+        for i in range(low, high):
+            total = rewards[i]
+            for entry in range(uint64(starts[2 * i]), uint64(starts[2 * i + 1])):
+                total += weights[entry] * rewards[uint64(columns[entry])]
+            rewards[i] = total / factors.leave[i]
+        for i in range(high - 1, low - 1, -1):
+            total = rewards[i]
+            for entry in range(uint64(starts[2 * i + 1]), uint64(starts[2 * i + 2])):
+                total += weights[entry] * rewards[uint64(columns[entry])]
+            rewards[i] = total
+
+
+@kernel
+def spread(factors: Factors, arrivals: Floats) -> None:
+    """Replace arrivals by the visits that follow from them, if no move leaves its block."""
+    starts, columns, weights = factors.starts, factors.columns, factors.weights
+    for i in range(arrivals.size):
+        for entry in range(uint64(starts[2 * i + 1]), uint64(starts[2 * i + 2])):
+            arrivals[uint64(columns[entry])] += weights[entry] * arrivals[i]
+    for i in range(arrivals.size - 1, -1, -1):
+        arrivals[i] /= factors.leave[i]
+        for entry in range(uint64(starts[2 * i]), uint64(starts[2 * i + 1])):
+            arrivals[uint64(columns[entry])] += weights[entry] * arrivals[i]
+
+
+# These three compile several times faster than heapq and np.concatenate.
+@kernel
+def _push(heap: Ints, size: int, item: int) -> None:
+    while size and heap[(size - 1) >> 1] > item:
+        heap[size], size = heap[(size - 1) >> 1], (size - 1) >> 1
+    heap[size] = item
+
+
+@kernel
+def _pop(heap: Ints, size_after: int) -> int:
+    least, item, place, child = heap[0], heap[size_after], 0, 1
+    while child < size_after:
+        child += heap[uint64(child + 1)] < heap[uint64(child)]
+        if heap[uint64(child)] >= item:
+            break
+        heap[uint64(place)], place, child = heap[uint64(child)], child, 2 * child + 1
+    heap[place] = item
+    return least
+
+
+@kernel
+def _doubled(columns: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    more_columns, more_weights = np.zeros(2 * columns.size, np.int32), np.zeros(2 * columns.size)
+    for entry in range(columns.size):
+        more_columns[entry], more_weights[entry] = columns[entry], weights[entry]
+    return more_columns, more_weights

@@ -1,93 +1,193 @@
-"""Policy iteration for the recurrent class with the best mean reward a transition."""
+"""The steps of policy iteration for the recurrent class with the best mean reward a transition."""
+
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from riskdp._types import Floats, Ints
-from riskdp.semi_markov._chain import accumulate, eliminate, stationary
-from riskdp.semi_markov._moments import Moments
+from riskdp._jobs import keep_going
+from riskdp._kernels import kernel, uint64
+from riskdp._types import Bools, Floats, Ints
+from riskdp.semi_markov._chain import (
+    NO_FLOW,
+    SPELL,
+    accumulate,
+    chain_of,
+    classes_by_elimination,
+    eliminate,
+)
+from riskdp.semi_markov._moments import Classes, Moments
 
-# Relative values do not exist for states that never reach the best class. A slight leak
-# makes them finite and very low, which is what draws those states towards that class.
+# A worse class is charged its shortfall for 1 / LEAK transitions, which draws its states towards
+# the best one. The chain also stops at this rate, so that a set that is hardly ever left has
+# finite values. Refining undoes that wherever the chain settles sooner.
 LEAK = 1e-12
 REFINEMENTS = 8
-TOLERANCE = 1e-12
+# Shares of the mean absolute reward: an advantage worth a change, and one that spoils the proof.
+TOLERANCE, UNPROVED = 1e-12, 1e-9
+# The share of a sum's terms that may be rounding.
 ROUNDING = 1e-14
 
 
-@njit(cache=True, nogil=True)
-def best_gain(model: Moments, rewards: Floats, pairs: Ints) -> tuple[Floats, Floats, bool]:
-    """Improve `pairs` in place. Return the best class's law, the relative values, and success.
+class Evaluation(NamedTuple):
+    """A policy's classes, and its values relative to the best of them."""
+
+    classes: Classes
+    best: int
+    scale: float
+    """The best class's mean absolute reward."""
+    anchored: Bools
+    """The most visited state of each class, whose value is fixed."""
+    values: Floats
+    gain: Floats
+    """One number, which `find_residual` refines."""
+
+
+@kernel
+def small_best_gain(
+    model: Moments, rewards: Floats, pairs: Ints, pulse: Ints
+) -> tuple[Evaluation, float, bool]:
+    """Improve `pairs` in place. Return their evaluation, how far from best they are, and success.
 
     Success is a proof: if no pair has a positive advantage, no class of any policy does better.
     """
-    for _ in range(1000 + 10 * pairs.size):
-        share, gain, scale = _best_class(model, rewards, pairs)
-        values = _relative_values(model, rewards, pairs, share, gain, scale)
-        changed, proved = False, True
-        for s in range(pairs.size):
-            held, noise = _advantage(model, rewards[pairs[s]], gain, values, s, pairs[s])
-            proved &= held <= 1000 * TOLERANCE * scale + noise
-            to_beat = max(held, 0.0) + TOLERANCE * scale + noise
-            for pair in range(model.first_pair[s], model.first_pair[s + 1]):
-                advantage, noise = _advantage(model, rewards[pair], gain, values, s, pair)
-                if advantage - noise > to_beat:
-                    pairs[s], to_beat, changed = pair, advantage, True
-        if not changed:
-            return share, values, proved
-    return share, values, False
-
-
-@njit(cache=True, nogil=True)
-def _best_class(model: Moments, rewards: Floats, pairs: Ints) -> tuple[Floats, float, float]:
-    """Return the law, the gain and the mean absolute reward of a policy's best class."""
-    factors = eliminate(model, pairs, pairs.size, 0.0)
-    best_share, best, best_scale = factors.leave, -np.inf, 0.0
-    for last in range(pairs.size):
-        if factors.leave[last] == 0:
-            share, gain, scale = stationary(factors, last), 0.0, 0.0
-            for s in range(last + 1):
-                gain += share[s] * rewards[pairs[s]]
-                scale += share[s] * abs(rewards[pairs[s]])
-            if gain > best:
-                best_share, best, best_scale = share, gain, scale
-    return best_share, best, best_scale
-
-
-@njit(cache=True, nogil=True)
-def _relative_values(
-    model: Moments, rewards: Floats, pairs: Ints, share: Floats, gain: float, scale: float
-) -> Floats:
-    """Total reward above the gain, until the most visited state. Refining undoes the leak."""
-    anchor = 0
+    residual, order = np.zeros(pairs.size), np.zeros(pairs.size, np.int64)
     for s in range(pairs.size):
-        if share[s] > share[anchor]:
-            anchor = s
-    factors = eliminate(model, pairs, anchor, LEAK)
-    values, residual = np.zeros(pairs.size), np.zeros(pairs.size)
-    for _ in range(REFINEMENTS):
-        solved = True
-        for s in range(pairs.size):
-            if s != anchor:
-                residual[s], noise = _advantage(model, rewards[pairs[s]], gain, values, s, pairs[s])
-                solved &= abs(residual[s]) <= ROUNDING * scale + noise
-        if solved:
+        order[s] = s
+    for _ in range(most_iterations(pairs.size)):
+        chain = chain_of(model, pairs)
+        held = rank_classes(rewards, pairs, classes_by_elimination(chain, pulse))
+        factors = eliminate(chain, held.anchored, LEAK, NO_FLOW, np.inf, pulse)
+        for _ in range(REFINEMENTS):
+            if find_residual(model, rewards, pairs, held, residual):
+                break
+            accumulate(factors, residual)
+            for s in range(pairs.size):
+                held.values[s] += residual[s]
+        changes, _, solved = improve(model, rewards, pairs, held, order, np.bool_(False), pulse)
+        if changes == 0 or not keep_going(pulse, 0):
             break
-        accumulate(factors, residual)
-        for s in range(pairs.size):
-            values[s] += residual[s]
-    return values
+    return held, 0.0, solved and changes == 0
 
 
-@njit(cache=True, nogil=True)
+@kernel
+def most_iterations(size: int) -> int:
+    """Return a number that policy iteration reaches only if rounding makes it cycle."""
+    return 1000 + 10 * size
+
+
+@kernel
+def rank_classes(rewards: Floats, pairs: Ints, classes: Classes) -> Evaluation:
+    """Find the best class, and give the anchors their values."""
+    label, share, n = classes.label, classes.share, classes.number
+    gains, most, anchors = np.zeros(n), np.zeros(n), np.zeros(n, np.int64)
+    for s in range(pairs.size):
+        gains[label[s]] += share[s] * rewards[pairs[s]]
+        if share[s] > most[label[s]]:
+            most[label[s]], anchors[label[s]] = share[s], s
+    best, scale = 0, 0.0
+    for c in range(n):
+        best = c if gains[c] > gains[best] else best
+    for s in range(pairs.size):
+        scale += share[s] * abs(rewards[pairs[s]]) if label[s] == best else 0.0
+    anchored, values = np.zeros(pairs.size, np.bool_), np.zeros(pairs.size)
+    for c in range(n):
+        anchored[anchors[c]], values[anchors[c]] = True, (gains[c] - gains[best]) / LEAK
+    return Evaluation(classes, best, scale, anchored, values, gains[best : best + 1])
+
+
+@kernel
+def find_residual(
+    model: Moments, rewards: Floats, pairs: Ints, held: Evaluation, residual: Floats
+) -> bool:
+    """Write what the values still have to account for, and say whether it is all rounding."""
+    solved, drift = True, 0.0
+    for s in range(pairs.size):
+        residual[s], noise = _advantage(
+            model, rewards[pairs[s]] - held.gain[0], held.values, s, pairs[s]
+        )
+        noise += ROUNDING * (held.scale + abs(rewards[pairs[s]]))
+        if held.classes.label[s] == held.best:
+            drift += held.classes.share[s] * residual[s]
+        solved &= held.anchored[s] or abs(residual[s]) <= noise
+    if solved:
+        return True
+    # An error in the gain would pile up at the anchor, once for each step between two visits.
+    held.gain[0] += drift
+    for s in range(pairs.size):
+        residual[s] = 0.0 if held.anchored[s] else residual[s] - drift
+    return False
+
+
+@kernel
+def improve(
+    model: Moments,
+    rewards: Floats,
+    pairs: Ints,
+    held: Evaluation,
+    order: Ints,
+    lift: bool,
+    pulse: Ints,
+) -> tuple[int, float, bool]:
+    """Give each state in `order` its best pair and, if `lift`, the value that this brings.
+
+    Returns the number of changes, the largest advantage, and whether the values fit the old pairs.
+    """
+    values, gain, n_lotteries = held.values, held.gain[0], model.first_outcome.size - 1
+    # Each lottery's mean next value and its size, at one more than the offset that was last used.
+    known, ahead, sizes = (
+        np.zeros(n_lotteries, np.int32),
+        np.zeros(n_lotteries),
+        np.zeros(n_lotteries),
+    )
+    changes, largest, solved, spent = 0, 0.0, True, 0
+    for s in order:
+        old = pairs[s]
+        best, noise = _advantage(model, rewards[old] - gain, values, s, old)
+        noise += ROUNDING * (abs(rewards[old]) + abs(gain))
+        solved &= best <= UNPROVED * held.scale + noise
+        to_beat = (best if best > 0 else 0.0) + TOLERANCE * held.scale + noise
+        for pair in range(model.first_pair[s], model.first_pair[s + 1]):
+            if pair == old:
+                continue
+            j, offset, excess = (
+                uint64(model.lottery[pair]),
+                model.offset[pair],
+                rewards[pair] - gain,
+            )
+            if known[j] != offset + 1:
+                low, high = model.first_outcome[j], model.first_outcome[j + uint64(1)]
+                total = size = 0.0
+                for row in range(uint64(low), uint64(high)):
+                    term = model.probability[row] * values[uint64(model.next_state[row] + offset)]
+                    total, size = total + term, size + abs(term)
+                known[j], ahead[j], sizes[j], spent = offset + 1, total, size, spent + high - low
+            advantage, noise = excess + ahead[j] - values[s], ROUNDING * (sizes[j] + abs(values[s]))
+            if abs(advantage - to_beat) <= noise:
+                advantage, noise = _advantage(model, excess, values, s, pair)
+            if advantage - noise - ROUNDING * abs(rewards[pair]) > to_beat:
+                pairs[s], to_beat, best = pair, advantage, advantage
+        changes += pairs[s] != old
+        largest = to_beat if to_beat > largest else largest
+        if lift and best > 0:
+            values[s] += best
+        if spent > SPELL:
+            spent = 0
+            if not keep_going(pulse, 0):
+                return 0, np.inf, False
+    return changes, largest, solved
+
+
+@kernel
 def _advantage(
-    model: Moments, reward: float, gain: float, values: Floats, state: int, pair: int
+    model: Moments, excess: float, values: Floats, state: int, pair: int
 ) -> tuple[float, float]:
-    """Return r - g + E v(s') - v(s), and how much of it may be rounding."""
-    advantage, size = reward - gain, abs(reward) + abs(gain)
-    for outcome in range(model.first_outcome[pair], model.first_outcome[pair + 1]):
-        target = model.next_state[outcome]
+    """Return excess + E v(s') - v(s), and how much of it may be the rounding of the values."""
+    lottery, size = model.lottery[pair], 0.0
+    for row in range(
+        uint64(model.first_outcome[lottery]), uint64(model.first_outcome[lottery + 1])
+    ):
+        target = model.next_state[row] + model.offset[pair]
         if target != state:
-            advantage += model.probability[outcome] * (values[target] - values[state])
-            size += model.probability[outcome] * (abs(values[target]) + abs(values[state]))
-    return advantage, ROUNDING * size
+            excess += model.probability[row] * (values[uint64(target)] - values[state])
+            size += model.probability[row] * (abs(values[uint64(target)]) + abs(values[state]))
+    return excess, ROUNDING * size

@@ -3,18 +3,33 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+from scipy import sparse
 
-from riskdp._types import Floats, Ints
+from riskdp._jobs import STRIDE, keep_going
+from riskdp._kernels import kernel
+from riskdp._types import Bools, Floats, Ints
 from riskdp.mdp._labels import label_of
 from riskdp.mdp.model import MDP, table_of
-from riskdp.mdp.table import Table, largest_reward, pair_states, written_out
+from riskdp.mdp.table import (
+    Table,
+    check_table_size,
+    largest_reward,
+    mean_rewards,
+    pair_states,
+    ranges,
+    starts_of,
+)
+
+# Scores count as equal within this share of the scatter of rewards, and this share of their level.
+SCATTER_TOLERANCE, LEVEL_TOLERANCE = 1e-11, 1e-15
 
 
 class Moments(NamedTuple):
     """A model laid out as a `Table` is. The last four fields have one entry a pair."""
 
     first_pair: Ints
+    lottery: Ints
+    offset: Ints
     first_outcome: Ints
     next_state: Ints
     probability: Floats
@@ -25,22 +40,127 @@ class Moments(NamedTuple):
     """Counts towards the score and not towards the variance; a learner's optimism."""
 
 
+class Classes(NamedTuple):
+    """The recurrent classes of a policy."""
+
+    label: Ints
+    """The class of each state that has a share."""
+    share: Floats
+    """The stationary laws, side by side: each sums to 1."""
+    number: int
+
+
+class Figures(NamedTuple):
+    """One entry a class. The first three are per transition."""
+
+    mean: Floats
+    variance: Floats
+    time: Floats
+    score: Floats
+    slack: Floats
+    """How much of the score may be rounding."""
+
+
 def moments_of(table: Table) -> Moments:
     """Summarise a table, in writable arrays so that the kernels compile once."""
-    table = written_out(table)
     heads = table.first_outcome[:-1]
     with np.errstate(over="ignore"):
         squares = (table.reward - np.repeat(table.lottery_mean, np.diff(table.first_outcome))) ** 2
     return Moments(
-        table.first_pair.astype(np.int64),
-        table.first_outcome.astype(np.int64),
-        table.next_state.astype(np.int32),
+        table.first_pair.copy(),
+        table.lottery.copy(),
+        table.offset.copy(),
+        table.first_outcome.copy(),
+        table.next_state.copy(),
         table.probability.copy(),
-        table.lottery_mean.copy(),
-        np.add.reduceat(table.probability * squares, heads),
-        np.add.reduceat(table.probability * table.time, heads),
-        np.zeros(heads.size),
+        mean_rewards(table),
+        np.add.reduceat(table.probability * squares, heads)[table.lottery],
+        np.add.reduceat(table.probability * table.time, heads)[table.lottery],
+        np.zeros(table.lottery.size),
     )
+
+
+def outcome_counts(model: Moments | Table) -> Ints:
+    """Return the number of outcomes of each pair."""
+    return np.diff(model.first_outcome)[model.lottery]
+
+
+def moves_of(model: Moments | Table, pairs: Ints) -> sparse.csr_array:
+    """Return the chance of each next state, in one row for each of `pairs`."""
+    first = model.first_outcome[model.lottery[pairs]]
+    counts = model.first_outcome[model.lottery[pairs] + 1] - first
+    check_table_size(f"listing {counts.sum():,} moves one by one", pairs.size, int(counts.sum()))
+    rows = ranges(first, counts)
+    targets = model.next_state[rows] + np.repeat(model.offset[pairs], counts)
+    shape = pairs.size, model.first_pair.size - 1
+    return sparse.csr_array((model.probability[rows], targets, starts_of(counts)), shape)
+
+
+@kernel
+def centred_rewards(model: Moments, penalty: float, y: float, score: float) -> Floats:
+    """Return each pair's mean of r - penalty * (r - y)^2 - score * time."""
+    rewards = np.zeros(model.mean.size)
+    for pair in range(rewards.size):
+        spread = model.variance[pair] + (model.mean[pair] - y) ** 2
+        excess = model.mean[pair] - score * model.time[pair]
+        rewards[pair] = excess + model.bonus[pair] - penalty * spread
+    return rewards
+
+
+@kernel
+def mean_next_values(model: Moments, values: Floats, pulse: Ints) -> Floats:
+    """Return each pair's mean value of the next state."""
+    means = np.zeros(model.lottery.size)
+    for pair in range(means.size):
+        if pair % STRIDE == 0 and not keep_going(pulse, 0):
+            break
+        lottery, offset = model.lottery[pair], model.offset[pair]
+        for row in range(model.first_outcome[lottery], model.first_outcome[lottery + 1]):
+            means[pair] += model.probability[row] * values[model.next_state[row] + offset]
+    return means
+
+
+@kernel
+def class_figures(model: Moments, pairs: Ints, classes: Classes, penalty: float) -> Figures:
+    """Return the moments and the score of each class."""
+    n, label, share = classes.number, classes.label, classes.share
+    mean, variance, time, score, slack = (
+        np.zeros(n),
+        np.zeros(n),
+        np.zeros(n),
+        np.zeros(n),
+        np.zeros(n),
+    )
+    for s in range(pairs.size):
+        mean[label[s]] += share[s] * model.mean[pairs[s]]
+        time[label[s]] += share[s] * model.time[pairs[s]]
+    # Sums around the rate, so that a large constant in the rewards costs no more than its digits.
+    for s in range(pairs.size):
+        if share[s] > 0:
+            c, pair = label[s], pairs[s]
+            excess = model.mean[pair] - mean[c] / time[c] * model.time[pair] + model.bonus[pair]
+            variance[c] += share[s] * (model.variance[pair] + (model.mean[pair] - mean[c]) ** 2)
+            score[c] += share[s] * excess
+            slack[c] += share[s] * abs(excess)
+    for c in range(n):
+        score[c] = (mean[c] + (score[c] - penalty * variance[c])) / time[c]
+        scatter = slack[c] + penalty * variance[c]
+        slack[c] = (SCATTER_TOLERANCE * scatter + LEVEL_TOLERANCE * abs(mean[c])) / time[c]
+    return Figures(mean, variance, time, score, slack)
+
+
+def timed_figures(mdp: MDP, model: Moments, pairs: Ints, classes: Classes) -> Figures:
+    """Return the figures of each class, or name one that takes no time."""
+    figures = class_figures(model, pairs, classes, 0.0)
+    with np.errstate(all="ignore"):
+        timed = np.isfinite((np.abs(figures.mean) + figures.variance) / figures.time)
+    if not timed.all():
+        state = np.flatnonzero(classes.share * (classes.label == timed.argmin()))[-1]
+        raise ValueError(
+            f"the recurrent class of state {label_of(state, mdp.state_labels)} takes no time, "
+            "so its reward per unit of time is undefined"
+        )
+    return figures
 
 
 def check_scale(table: Table, penalty: float) -> None:
@@ -58,29 +178,30 @@ def check_time_passes(mdp: MDP) -> None:
     table = table_of(mdp)
     if table.time.all():
         return
-    table = written_out(table)
-    heads, owners = table.first_outcome[:-1], pair_states(table)
-    instant = np.maximum.reduceat(table.time, heads) == 0
-    while instant.any():
-        inside = np.bincount(owners[instant], minlength=mdp.n_states) > 0
-        staying = instant & np.logical_and.reduceat(inside[table.next_state], heads)
-        if np.array_equal(staying, instant):
-            pair = instant.argmax()
-            raise ValueError(
-                f"from state {label_of(owners[pair], mdp.state_labels)}, action "
-                f"{label_of(table.action[pair], mdp.action_labels)}, a policy can stay in a "
-                "recurrent class that takes no time, so its reward per unit of time is undefined"
-            )
-        instant = staying
+    longest = np.maximum.reduceat(table.time, table.first_outcome[:-1])
+    instant = np.flatnonzero(longest[table.lottery] == 0)
+    owners, into = pair_states(table)[instant], moves_of(table, instant).tocsc()
+    choices = np.bincount(owners, minlength=mdp.n_states)
+    escapes = _escapes(into.indptr.astype(np.int64), into.indices.astype(np.int64), owners, choices)
+    for place in np.flatnonzero(~escapes)[:1]:
+        raise ValueError(
+            f"from state {label_of(owners[place], mdp.state_labels)}, action "
+            f"{label_of(table.action[instant[place]], mdp.action_labels)}, a policy can stay in a "
+            "recurrent class that takes no time, so its reward per unit of time is undefined"
+        )
 
 
-@njit(cache=True, nogil=True)
-def class_moments(model: Moments, pairs: Ints, share: Floats) -> tuple[float, float, float]:
-    """Return the mean reward, its variance and the mean duration of a transition."""
-    mean = variance = time = 0.0
-    for s in range(pairs.size):
-        mean += share[s] * model.mean[pairs[s]]
-        time += share[s] * model.time[pairs[s]]
-    for s in range(pairs.size):
-        variance += share[s] * (model.variance[pairs[s]] + (model.mean[pairs[s]] - mean) ** 2)
-    return mean, variance, time
+@kernel
+def _escapes(first: Ints, sources: Ints, owners: Ints, choices: Ints) -> Bools:
+    """Mark the instant pairs that may lead to a state with no unmarked instant pair."""
+    marked = np.zeros(owners.size, np.bool_)
+    waiting = [s for s in range(choices.size) if choices[s] == 0]
+    while len(waiting):
+        state = waiting.pop()
+        for pair in sources[first[state] : first[state + 1]]:
+            if not marked[pair]:
+                marked[pair] = True
+                choices[owners[pair]] -= 1
+                if choices[owners[pair]] == 0:
+                    waiting.append(owners[pair])
+    return marked

@@ -3,75 +3,115 @@
 Let H be the best gain for the reward r - penalty * (r - y)^2 - score * time. If H <= 0, no
 policy whose mean reward lies within sqrt(-H / penalty) of y beats that score. The search raises
 the score whenever it meets a better policy, and ends when such intervals cover every mean.
+
+Called from Python it runs as Python, on any model. A kernel can call it too, on a small one.
 """
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
-from numba import njit
+from numba.extending import overload, register_jitable
 
 from riskdp._types import Floats, Ints
-from riskdp.semi_markov._gain import best_gain
-from riskdp.semi_markov._moments import Moments, class_moments
+from riskdp.semi_markov._gain import Evaluation, small_best_gain
+from riskdp.semi_markov._large_chain import SMALL, report
+from riskdp.semi_markov._large_gain import LargeIteration
+from riskdp.semi_markov._moments import LEVEL_TOLERANCE, Moments, centred_rewards, class_figures
+from riskdp.solvers._linear import extent
 
-TOLERANCE = 1e-11
 MAX_PROBES = 100_000
 # Rounding in a distant probe must not rule out the policies at the edge of its interval.
 MARGIN = 1 - 1e-8
+# A class that earns exactly nothing has no slack, and the cover must still grow.
+LEAST_RADIUS = 1e-100
 
 
-@njit(cache=True, nogil=True)
+class Probe(NamedTuple):
+    """The best class for one y, and the relative values that go with it."""
+
+    values: Floats
+    mean: float
+    time: float
+    score: float
+    slack: float
+    gap: float
+    """No policy's gain is higher by more than this."""
+    proved: bool
+
+
+@register_jitable
 def best_score(
-    model: Moments, penalty: float, pairs: Ints
-) -> tuple[Ints, Floats, Floats, float, float, bool]:
-    """Search from the policy `pairs`, which is overwritten.
+    model: Moments, penalty: float, pairs: Ints, pulse: Ints, tick: int
+) -> tuple[Ints, Probe, bool]:
+    """Search from the policy `pairs`, which is overwritten. Each step reports `tick` to the job.
 
-    Returns the best policy, the law of its best class, its relative values, its mean reward,
-    its score, and whether every step was proved.
+    Returns the best policy, its best class, and whether every step was proved.
     """
-    low = high = model.mean[0]
-    for mean in model.mean:
-        low, high = min(low, mean), max(high, mean)
-    _, _, centre, score, _, _, _ = _probe(model, penalty, (low + high) / 2, 0.0, pairs)
-    best, open_means, all_proved = pairs.copy(), [(low, high)], True
+    solver, (low, high) = _solver_for(model, pulse, tick), extent(model.mean)
+    leader = _probe(solver, model, penalty, (low + high) / 2, 0.0, pairs, np.bool_(False))
+    best, open_means, proved = pairs.copy(), [(low, high)], True
     for _ in range(MAX_PROBES):
-        if len(open_means) == 0:
+        if len(open_means) == 0 or not math.isfinite(leader.score):
             break
         low, high = open_means.pop()
         y = (low + high) / 2
-        _, _, mean, found, time, slack, proved = _probe(model, penalty, y, score, pairs)
-        if (found - score) * time > slack:
-            best, centre, score = pairs.copy(), mean, found
+        found = _probe(solver, model, penalty, y, leader.score, pairs, np.bool_(True))
+        if found.score - leader.score > found.slack:
+            best, leader = pairs.copy(), found
             open_means.append((low, high))
             continue
-        all_proved &= proved
+        proved = found.proved
+        if not proved:
+            break
         if penalty > 0:
-            shortfall = max(score - found, 0.0) * time + slack
-            radius = MARGIN * np.sqrt((mean - y) ** 2 + shortfall / penalty)
-            # A class that earns exactly nothing has no slack, and the cover must still grow.
-            radius = max(radius, 1e-15 * abs(y), 1e-100)
+            shortfall = (
+                max(leader.score - found.score, 0.0) + found.slack
+            ) * found.time - found.gap
+            radius = MARGIN * math.sqrt(max((found.mean - y) ** 2 + shortfall / penalty, 0.0))
+            radius = max(radius, max(LEVEL_TOLERANCE * abs(y), LEAST_RADIUS))
             if low < y - radius:
                 open_means.append((low, y - radius))
             if y + radius < high:
                 open_means.append((y + radius, high))
     # At the optimum's own mean, the states outside its class get their best actions too.
-    share, values, centre, score, _, _, proved = _probe(model, penalty, centre, score, best)
-    return best, share, values, centre, score, all_proved and proved and len(open_means) == 0
+    leader = _probe(solver, model, penalty, leader.mean, leader.score, best, np.bool_(False))
+    return best, leader, proved and leader.proved and len(open_means) == 0
 
 
-@njit(cache=True, nogil=True)
+@register_jitable
 def _probe(
-    model: Moments, penalty: float, y: float, score: float, pairs: Ints
-) -> tuple[Floats, Floats, float, float, float, float, bool]:
+    solver: Any, model: Moments, penalty: float, y: float, score: float, pairs: Ints, hasty: Any
+) -> Probe:
     """Solve the ordinary problem centred at y, and score the class that it picks."""
-    rewards = np.zeros(model.mean.size)
-    for pair in range(rewards.size):
-        spread = model.variance[pair] + (model.mean[pair] - y) ** 2
-        rewards[pair] = (
-            model.mean[pair] + model.bonus[pair] - penalty * spread - score * model.time[pair]
-        )
-    share, values, proved = best_gain(model, rewards, pairs)
-    mean, variance, time = class_moments(model, pairs, share)
-    earned, size = mean - penalty * variance, penalty * variance + abs(score) * time
-    for s in range(pairs.size):
-        earned += share[s] * model.bonus[pairs[s]]
-        size += share[s] * (abs(model.mean[pairs[s]]) + model.bonus[pairs[s]])
-    return share, values, mean, earned / time, time, TOLERANCE * size, proved
+    held, gap, proved = _best_gain(
+        solver, model, centred_rewards(model, penalty, y, score), pairs, hasty
+    )
+    of, c = class_figures(model, pairs, held.classes, penalty), held.best
+    return Probe(held.values, of.mean[c], of.time[c], of.score[c], of.slack[c], gap, proved)
+
+
+def _solver_for(model: Moments, pulse: Ints, tick: int) -> Any:
+    small = model.first_pair.size - 1 <= SMALL
+    return (pulse, tick) if small else LargeIteration(model, pulse, tick)
+
+
+def _best_gain(
+    solver: Any, model: Moments, rewards: Floats, pairs: Ints, hasty: bool
+) -> tuple[Evaluation, float, bool]:
+    if isinstance(solver, LargeIteration):
+        return solver.best_gain(rewards, pairs, hasty)
+    report(*solver)
+    return small_best_gain(model, rewards, pairs, solver[0])
+
+
+@overload(_solver_for, strict=False)
+def _solver_in_a_kernel(model: Any, pulse: Any, tick: Any) -> Any:
+    return lambda model, pulse, tick: pulse
+
+
+@overload(_best_gain, strict=False)
+def _best_gain_in_a_kernel(solver: Any, model: Any, rewards: Any, pairs: Any, hasty: Any) -> Any:
+    return lambda solver, model, rewards, pairs, hasty: small_best_gain(
+        model, rewards, pairs, solver
+    )

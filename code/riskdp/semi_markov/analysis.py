@@ -2,19 +2,31 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from riskdp._checks import check_discount, check_number
+from riskdp._checks import check_discount, check_memory, check_number
+from riskdp._jobs import Job
 from riskdp._types import Floats, Ints
-from riskdp.errors import ConvergenceError
 from riskdp.mdp._pairs import as_grid, best_pairs
 from riskdp.mdp.model import MDP, table_of
-from riskdp.semi_markov._chain import accumulate, eliminate
-from riskdp.semi_markov._moments import check_scale, moments_of
-from riskdp.semi_markov.evaluation import figures_of, long_run, long_run_classes
-from riskdp.semi_markov.optimum import solve_long_run
+from riskdp.mdp.table import read_only
+from riskdp.risk.mean import Mean
+from riskdp.semi_markov._large_chain import classes_of
+from riskdp.semi_markov._moments import (
+    LEVEL_TOLERANCE,
+    centred_rewards,
+    check_scale,
+    mean_next_values,
+    moments_of,
+    timed_figures,
+)
+from riskdp.semi_markov.evaluation import find_classes, only_class
+from riskdp.semi_markov.optimum import optimal_pairs
+from riskdp.solvers._stopping import Goal
+from riskdp.solvers.discounted import _solve
 
 __all__ = [
     "Contractive",
@@ -26,6 +38,8 @@ __all__ = [
 ]
 
 MAX_POLICIES = 200_000
+# Corners of a frontier that differ by less than this share of their variance count as one.
+SAME_CORNER = 1e-9
 
 
 class Enumeration(NamedTuple):
@@ -75,16 +89,25 @@ def evaluate_all(mdp: MDP, penalty: float = 0.0) -> Enumeration:
     table = table_of(mdp)
     penalty = check_number("penalty", penalty, low=0)
     check_scale(table, penalty)
-    choices = [range(first, stop) for first, stop in itertools.pairwise(table.first_pair)]
-    if math.prod(map(len, choices)) > MAX_POLICIES:
+    counts = np.diff(table.first_pair)
+    if np.log(counts).sum() > math.log(MAX_POLICIES + 0.5):
         raise ValueError(f"the model has over {MAX_POLICIES:,} policies: use solve_long_run")
-    model, rows = moments_of(table), []
-    for pairs in map(np.array, itertools.product(*choices)):
-        factors = eliminate(model, pairs, pairs.size, 0.0)
-        for last in np.flatnonzero(factors.leave == 0).tolist():
-            figures = figures_of(mdp, model, pairs, factors, last)
-            rows.append((table.action[pairs], figures.rate, figures.variance))
-    policy, rate, variance = map(np.array, zip(*rows, strict=True))
+    model, free, total = moments_of(table), np.flatnonzero(counts > 1), int(counts.prod())
+
+    def listed(job: Job) -> Iterator[tuple[Ints, Floats, Floats]]:
+        pairs, n_rows = model.first_pair[:-1].copy(), 0
+        for choice in itertools.product(*(range(*table.first_pair[s : s + 2]) for s in free)):
+            pairs[free] = choice
+            figures = timed_figures(mdp, model, pairs, classes_of(model, pairs, job.pulse))
+            n_rows += figures.time.size
+            check_memory("the list of policies", 2 * n_rows * pairs.nbytes, "Use solve_long_run")
+            policy = table.action[pairs][None].repeat(figures.time.size, axis=0)
+            yield policy, figures.mean / figures.time, figures.variance / figures.time
+            job.advance()
+
+    with Job("evaluate_all", total, "policies") as job:
+        rows = job.run(lambda: list(listed(job)))
+    policy, rate, variance = map(np.concatenate, zip(*rows, strict=True))
     return Enumeration(policy, rate, variance, rate - penalty * variance)
 
 
@@ -121,29 +144,28 @@ def solve_contractive(
     table = table_of(mdp)
     penalty, discount = check_number("penalty", penalty, low=0), check_discount(discount)
     check_scale(table, penalty)
-    if mean_reward is None or score is None:
-        best = solve_long_run(mdp, penalty)
-        score = best.score if score is None else score
-        if mean_reward is None:
-            mean_reward = long_run_classes(mdp, best.policy)[0].mean_reward
-    centre = check_number("mean_reward", mean_reward, -1e100, 1e100)
     model = moments_of(table)
-    rewards = model.mean - penalty * (model.variance + (model.mean - centre) ** 2)
-    q = rewards = rewards - check_number("score", score, -1e100, 1e100) * model.time
-    pairs = best_pairs(table, q)
-    for _ in range(1000 + 10 * pairs.size):
-        if discount > 1e-100:
-            # I - bP = b (I - P + leak), so this gives the values times the discount b.
-            future = rewards[pairs]
-            accumulate(eliminate(model, pairs, pairs.size, (1 - discount) / discount), future)
-            terms = model.probability * future[model.next_state]
-            q = rewards + np.add.reduceat(terms, model.first_outcome[:-1])
-        greedy = best_pairs(table, q)
-        better = q[greedy] - q[pairs] > 1e-13 * np.abs(q[pairs]).max()
-        if not better.any() and np.isfinite(q).all():
-            return Contractive(as_grid(table, q), table.action[greedy])
-        pairs = np.where(better, greedy, pairs)
-    raise ConvergenceError("policy iteration did not settle on finite values")
+    if mean_reward is None or score is None:
+        with Job("solve_contractive", unit="policies") as job:
+            pairs, best = optimal_pairs(mdp, model, penalty, job)
+            if mean_reward is None:
+                mean_reward = timed_figures(
+                    mdp, model, pairs, find_classes(model, pairs, job)
+                ).mean[0]
+        score = best if score is None else score
+    centre = check_number("mean_reward", mean_reward, -1e100, 1e100)
+    rewards = centred_rewards(model, penalty, centre, check_number("score", score, -1e100, 1e100))
+    adjusted = table._replace(
+        sure=rewards,
+        reward=np.zeros_like(table.reward),
+        lottery_mean=np.zeros_like(table.lottery_mean),
+    )
+    if not math.isfinite(float(np.abs(rewards).max()) / (1 - discount)):
+        raise ValueError("the adjusted rewards are too large: measure rewards in larger units")
+    value = _solve("solve_contractive", read_only(adjusted), Mean(), discount, Goal(tol=0.0)).value
+    with Job("solve_contractive") as job:
+        q = rewards + discount * job.run(lambda: mean_next_values(model, value, job.pulse))
+    return Contractive(as_grid(table, q), table.action[best_pairs(table, q)])
 
 
 def frontier(mdp: MDP, max_penalty: float) -> Frontier:
@@ -159,24 +181,29 @@ def frontier(mdp: MDP, max_penalty: float) -> Frontier:
     >>> frontier(models.two_state("A"), 0.15).policy.tolist()
     [[1, 0], [1, 1], [0, 1]]
     """
+    table = table_of(mdp)
     max_penalty = check_number("max_penalty", max_penalty, low=0)
+    check_scale(table, max_penalty)
+    model = moments_of(table)
 
     def corner(penalty: float) -> tuple[Ints, float, float]:
-        policy = solve_long_run(mdp, penalty).policy
-        figures = long_run(mdp, policy)
-        return policy, figures.rate, figures.variance
+        pairs, _ = optimal_pairs(mdp, model, penalty, job)
+        figures = only_class(mdp, model, pairs, job)
+        return table.action[pairs], figures.rate, figures.variance
 
-    rows, waiting = [(*corner(0.0), 0.0)], [corner(max_penalty)]
-    while waiting:
-        (_, rate, variance, since), (_, next_rate, next_variance) = rows[-1], waiting[-1]
-        if next_variance >= variance * (1 - 1e-9):
-            waiting.pop()
-            continue
-        tie = min(max((rate - next_rate) / (variance - next_variance), since), max_penalty)
-        middle = corner(tie)
-        excess = middle[1] - rate - tie * (middle[2] - variance)
-        if excess > 1e-9 * (abs(rate) + tie * variance) and next_variance < middle[2] < variance:
-            waiting.append(middle)
-        else:
-            rows.append((*waiting.pop(), tie))
+    with Job("frontier", unit="policies") as job:
+        rows, waiting = [(*corner(0.0), 0.0)], [corner(max_penalty)]
+        while waiting:
+            (_, rate, variance, since), (_, next_rate, next_variance) = rows[-1], waiting[-1]
+            if next_variance >= variance * (1 - SAME_CORNER):
+                waiting.pop()
+                continue
+            tie = min(max((rate - next_rate) / (variance - next_variance), since), max_penalty)
+            middle = corner(tie)
+            excess = middle[1] - rate - tie * (middle[2] - variance)
+            rounding = SAME_CORNER * tie * variance + LEVEL_TOLERANCE * abs(rate)
+            if excess > rounding and next_variance < middle[2] < variance:
+                waiting.append(middle)
+            else:
+                rows.append((*waiting.pop(), tie))
     return Frontier(*map(np.array, zip(*rows, strict=True)))

@@ -1,17 +1,26 @@
 """The exact long-run reward rate and variance of a policy."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from riskdp._checks import check_memory
+from riskdp._jobs import Job
 from riskdp._types import Floats, Ints
 from riskdp.mdp._arguments import Policy, policy_pairs
 from riskdp.mdp._labels import label_of
 from riskdp.mdp.model import MDP, table_of
 from riskdp.mdp.table import select_pairs
-from riskdp.semi_markov._chain import Factors, eliminate, stationary
-from riskdp.semi_markov._moments import Moments, check_scale, class_moments, moments_of
+from riskdp.semi_markov._large_chain import SMALL, classes_of
+from riskdp.semi_markov._moments import (
+    Classes,
+    Figures,
+    Moments,
+    check_scale,
+    moments_of,
+    timed_figures,
+)
+from riskdp.semi_markov._steering import grouped
 
 
 class LongRun(NamedTuple):
@@ -57,14 +66,8 @@ def long_run(mdp: MDP, policy: Policy) -> LongRun:
     >>> figures.rate, figures.variance
     (2.0, 2.0)
     """
-    model, pairs, factors, lasts = _factorised(mdp, policy)
-    if lasts.size > 1:
-        one, other = (label_of(last, mdp.state_labels) for last in lasts[:2])
-        raise ValueError(
-            f"the policy has {lasts.size} recurrent classes (states {one} and {other} never reach "
-            "each other), so its long run depends on the start: use long_run_classes"
-        )
-    return figures_of(mdp, model, pairs, factors, lasts[0])
+    with Job("long_run", unit="classes") as job:
+        return only_class(mdp, *_chain_model(mdp, policy), job)
 
 
 def long_run_classes(mdp: MDP, policy: Policy) -> list[LongRun]:
@@ -76,25 +79,54 @@ def long_run_classes(mdp: MDP, policy: Policy) -> list[LongRun]:
     >>> [figures.rate for figures in long_run_classes(apart, [0, 0])]
     [2.0, 6.0]
     """
-    model, pairs, factors, lasts = _factorised(mdp, policy)
-    return [figures_of(mdp, model, pairs, factors, last) for last in lasts]
-
-
-def figures_of(mdp: MDP, model: Moments, pairs: Ints, factors: Factors, last: int) -> LongRun:
-    """Return the figures of the class whose last state is `last`."""
-    share = stationary(factors, last)
-    mean, variance, time = class_moments(model, pairs, share)
-    if time == 0 or not math.isfinite((abs(mean) + variance) / time):
-        raise ValueError(
-            f"the recurrent class of state {label_of(last, mdp.state_labels)} takes no time, "
-            "so its reward per unit of time is undefined"
+    (model, pairs), found = _chain_model(mdp, policy), []
+    with Job("long_run_classes", unit="classes") as job:
+        classes = find_classes(model, pairs, job)
+        figures = timed_figures(mdp, model, pairs, classes)
+        check_memory(
+            f"a distribution over {mdp.n_states:,} states for each of {classes.number:,} classes",
+            classes.number * classes.share.nbytes,
+            "Merge the states that are never left, or evaluate the model in parts",
         )
-    return LongRun(mean / time, variance / time, mean, time, share)
+        for c, states in enumerate(_members(classes)):
+            share = np.zeros(mdp.n_states)
+            share[states] = classes.share[states]
+            found.append(_long_run(figures, c, share))
+            job.advance()
+    return found
 
 
-def _factorised(mdp: MDP, policy: Policy) -> tuple[Moments, Ints, Factors, Ints]:
+def _chain_model(mdp: MDP, policy: Policy) -> tuple[Moments, Ints]:
     chain = select_pairs(table_of(mdp), policy_pairs(mdp, policy))
     check_scale(chain, 0.0)
-    model, pairs = moments_of(chain), np.arange(mdp.n_states)
-    factors = eliminate(model, pairs, pairs.size, 0.0)
-    return model, pairs, factors, np.flatnonzero(factors.leave == 0)
+    return moments_of(chain), np.arange(mdp.n_states)
+
+
+def find_classes(model: Moments, pairs: Ints, job: Job) -> Classes:
+    """Return the recurrent classes of the policy `pairs`."""
+    return job.run(lambda: classes_of(model, pairs, job.pulse), short=pairs.size <= SMALL)
+
+
+def only_class(mdp: MDP, model: Moments, pairs: Ints, job: Job) -> LongRun:
+    """Return the long run of the policy `pairs`, unless it has several classes."""
+    classes = find_classes(model, pairs, job)
+    if classes.number > 1:
+        one, other = (label_of(states[-1], mdp.state_labels) for states in _members(classes)[:2])
+        raise ValueError(
+            f"the policy has {classes.number} recurrent classes (states {one} and {other} never "
+            "reach each other), so its long run depends on the start: use long_run_classes"
+        )
+    return _long_run(timed_figures(mdp, model, pairs, classes), 0, classes.share)
+
+
+def _members(classes: Classes) -> list[Ints]:
+    return grouped(np.flatnonzero(classes.share), classes.label)
+
+
+def _long_run(figures: Figures, c: int, share: Floats) -> LongRun:
+    mean, variance, time = (
+        float(figures.mean[c]),
+        float(figures.variance[c]),
+        float(figures.time[c]),
+    )
+    return LongRun(mean / time, variance / time, mean, time, share)

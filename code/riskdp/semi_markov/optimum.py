@@ -5,19 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdp._checks import check_number
+from riskdp._jobs import Job
 from riskdp._types import Bools, Ints
 from riskdp.errors import ConvergenceError
 from riskdp.mdp._labels import label_of
 from riskdp.mdp.model import MDP, table_of
-from riskdp.mdp.table import Table, pair_states, written_out
-from riskdp.semi_markov._chain import eliminate
+from riskdp.semi_markov._large_chain import classes_of
 from riskdp.semi_markov._moments import (
+    Moments,
     check_scale,
     check_time_passes,
-    class_moments,
+    class_figures,
     moments_of,
 )
-from riskdp.semi_markov._search import best_score
+from riskdp.semi_markov._search import Probe, best_score
+from riskdp.semi_markov._steering import closed_parts, part_of, steer
+
+# Two classes earn the same if their scores differ by less than this many times their rounding.
+SAME_SCORE = 10
 
 
 class LongRunSolution(NamedTuple):
@@ -63,66 +68,76 @@ def solve_long_run(mdp: MDP, penalty: float = 0.0) -> LongRunSolution:
     >>> solve_long_run(bet, penalty=0.5)
     LongRunSolution(policy=array([0]), score=1.0)
     """
-    table = written_out(table_of(mdp))
+    table = table_of(mdp)
     penalty = check_number("penalty", penalty, low=0)
     check_scale(table, penalty)
-    check_time_passes(mdp)
-    pairs, home, score, slack, single = _best_class(table, penalty)
-    settled = np.ones(mdp.n_states, bool) if single else _steer(table, pairs, home)
-    while not settled.all():
-        # No action leaves these states, so they are a model of their own.
-        stranded = np.flatnonzero(~settled)
-        inner_pairs, inner_home, inner_score, inner_slack, _ = _best_class(
-            _closed_part(mdp, stranded), penalty
-        )
-        if inner_score < score - slack - inner_slack:
-            good, bad = (label_of(s, mdp.state_labels) for s in (home[0], stranded[inner_home[0]]))
-            raise ValueError(
-                f"the best score depends on the start: it is {score:.9g} from state {good} but "
-                f"{inner_score:.9g} from state {bad}, which cannot reach that recurrent class"
-            )
-        pairs[stranded] = np.flatnonzero(~settled[pair_states(table)])[inner_pairs]
-        settled |= _steer(table, pairs, stranded[inner_home])
+    with Job("solve_long_run", unit="policies") as job:
+        pairs, score = optimal_pairs(mdp, moments_of(table), penalty, job)
     return LongRunSolution(table.action[pairs], score)
 
 
-def _best_class(table: Table, penalty: float) -> tuple[Ints, Ints, float, float, bool]:
-    """Return a policy, its best class, that class's score and rounding, and if it is alone."""
-    model = moments_of(table)
-    pairs, share, _, _, score, proved = best_score(model, penalty, model.first_pair[:-1].copy())
-    if not proved or not np.isfinite(score):
-        raise ConvergenceError(
-            "solve_long_run cannot prove a policy optimal: some transitions are so rare, or some "
-            "durations so short, that rounding hides their effect"
-        )
-    _, variance, time = class_moments(model, pairs, share)
-    slack = 1e-9 * (share @ np.abs(model.mean[pairs]) + penalty * variance) / time
-    single = np.count_nonzero(eliminate(model, pairs, pairs.size, 0.0).leave == 0) == 1
-    return pairs, np.flatnonzero(share), score, float(slack), single
+def optimal_pairs(mdp: MDP, model: Moments, penalty: float, job: Job) -> tuple[Ints, float]:
+    """Return the pairs of a policy that earns the best score from every start, and that score."""
+    check_time_passes(mdp)
+    return job.run(lambda: _optimum(mdp, model, penalty, job.pulse))
 
 
-def _steer(table: Table, pairs: Ints, home: Ints) -> Bools:
-    """Give a path to `home` to each state that can have one, keeping actions where possible."""
-    owners = pair_states(table)
-    reached = np.zeros(pairs.size, bool)
-    reached[home] = True
-    while True:
-        inflow = table.probability * reached[table.next_state]
-        chance = np.add.reduceat(inflow, table.first_outcome[:-1]) * ~reached[owners]
-        if not chance.any():
-            return reached
-        if not chance[pairs].any():
-            likeliest = np.flatnonzero(chance == chance.max())
-            pairs[owners[likeliest]] = likeliest
-        reached |= chance[pairs] > 0
+def _optimum(mdp: MDP, model: Moments, penalty: float, pulse: Ints) -> tuple[Ints, float]:
+    pairs, best = _search(model, penalty, pulse)
+    label, optimal, single = _optimal_states(model, penalty, pairs, best, pulse)
+    if single:
+        return pairs, float(best.score)
+    good, steered = int(optimal.argmax()), pairs.copy()
+    stranded = np.flatnonzero(~steer(model, steered, optimal & (label == label[good])))
+    if stranded.size == 0:
+        return steered, float(best.score)
+    # Each set that no action leaves has to earn the score by itself.
+    home = np.zeros(pairs.size, bool)
+    for states in closed_parts(model, stranded):
+        inner_label, inner_optimal = label[states], optimal[states]
+        if not inner_optimal.any():
+            part, choices = part_of(model, states)
+            inner_pairs, inner = _search(part, penalty, pulse)
+            inner_label, inner_optimal, _ = _optimal_states(
+                part, penalty, inner_pairs, inner, pulse
+            )
+            if inner.score < best.score - SAME_SCORE * (best.slack + inner.slack):
+                one, other = (
+                    label_of(s, mdp.state_labels) for s in (good, states[inner_optimal][0])
+                )
+                raise ValueError(
+                    f"the best score depends on the start: it is {best.score:.14g} from state "
+                    f"{one} but {inner.score:.14g} from state {other}, which cannot reach that "
+                    "recurrent class"
+                )
+            steered[states] = choices[inner_pairs]
+        home[states] = inner_optimal & (inner_label == inner_label[inner_optimal.argmax()])
+    steer(model, steered, home)
+    return steered, float(best.score)
 
 
-def _closed_part(mdp: MDP, states: Ints) -> Table:
-    rows = mdp.outcomes()
-    kept = np.isin(rows.state, states)
-    state, action, next_state, *rest = (column[kept] for column in rows)
-    return table_of(
-        MDP.from_outcomes(
-            np.searchsorted(states, state), action, np.searchsorted(states, next_state), *rest
-        )
+def _search(model: Moments, penalty: float, pulse: Ints) -> tuple[Ints, Probe]:
+    with np.errstate(all="ignore"):
+        pairs, best, proved = best_score(model, penalty, model.first_pair[:-1].copy(), pulse, 1)
+    if not proved or not np.isfinite(best.score):
+        raise _unproved()
+    return pairs, best
+
+
+def _optimal_states(
+    model: Moments, penalty: float, pairs: Ints, best: Probe, pulse: Ints
+) -> tuple[Ints, Bools, bool]:
+    """Return each state's class, whether that earns the best score, and if there is only one."""
+    classes = classes_of(model, pairs, pulse)
+    figures = class_figures(model, pairs, classes, penalty)
+    earns = figures.score >= best.score - SAME_SCORE * (best.slack + figures.slack)
+    if not earns.any():
+        raise _unproved()
+    return classes.label, earns[classes.label] & (classes.share > 0), classes.number == 1
+
+
+def _unproved() -> ConvergenceError:
+    return ConvergenceError(
+        "solve_long_run cannot prove a policy optimal: some transitions are so rare, or some "
+        "durations so short, that rounding hides their effect"
     )
