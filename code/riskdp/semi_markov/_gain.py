@@ -50,9 +50,7 @@ def small_best_gain(
 
     Success is a proof: if no pair has a positive advantage, no class of any policy does better.
     """
-    residual, order = np.zeros(pairs.size), np.zeros(pairs.size, np.int64)
-    for s in range(pairs.size):
-        order[s] = s
+    residual = np.zeros(pairs.size)
     for _ in range(most_iterations(pairs.size)):
         chain = chain_of(model, pairs)
         held = rank_classes(rewards, pairs, classes_by_elimination(chain, pulse))
@@ -63,7 +61,7 @@ def small_best_gain(
             accumulate(factors, residual)
             for s in range(pairs.size):
                 held.values[s] += residual[s]
-        changes, _, solved = improve(model, rewards, pairs, held, order, np.bool_(False), pulse)
+        changes, _, solved = improve(model, rewards, pairs, held, pulse)
         if changes == 0 or not keep_going(pulse, 0):
             break
     return held, 0.0, solved and changes == 0
@@ -108,7 +106,11 @@ def find_residual(
         noise += ROUNDING * (held.scale + abs(rewards[pairs[s]]))
         if held.classes.label[s] == held.best:
             drift += held.classes.share[s] * residual[s]
-        solved &= held.anchored[s] or abs(residual[s]) <= noise
+        if not held.anchored[s]:
+            solved &= abs(residual[s]) <= noise
+        elif held.classes.label[s] == held.best:
+            # What is lost in the rounding of other states adds up here.
+            solved &= abs(residual[s]) <= noise + UNPROVED / 10 * held.scale
     if solved:
         return True
     # An error in the gain would pile up at the anchor, once for each step between two visits.
@@ -120,15 +122,9 @@ def find_residual(
 
 @kernel
 def improve(
-    model: Moments,
-    rewards: Floats,
-    pairs: Ints,
-    held: Evaluation,
-    order: Ints,
-    lift: bool,
-    pulse: Ints,
+    model: Moments, rewards: Floats, pairs: Ints, held: Evaluation, pulse: Ints
 ) -> tuple[int, float, bool]:
-    """Give each state in `order` its best pair and, if `lift`, the value that this brings.
+    """Give each state its best pair.
 
     Returns the number of changes, the largest advantage, and whether the values fit the old pairs.
     """
@@ -140,7 +136,7 @@ def improve(
         np.zeros(n_lotteries),
     )
     changes, largest, solved, spent = 0, 0.0, True, 0
-    for s in order:
+    for s in range(pairs.size):
         old = pairs[s]
         best, noise = _advantage(model, rewards[old] - gain, values, s, old)
         noise += ROUNDING * (abs(rewards[old]) + abs(gain))
@@ -161,15 +157,14 @@ def improve(
                     term = model.probability[row] * values[uint64(model.next_state[row] + offset)]
                     total, size = total + term, size + abs(term)
                 known[j], ahead[j], sizes[j], spent = offset + 1, total, size, spent + high - low
-            advantage, noise = excess + ahead[j] - values[s], ROUNDING * (sizes[j] + abs(values[s]))
-            if abs(advantage - to_beat) <= noise:
-                advantage, noise = _advantage(model, excess, values, s, pair)
-            if advantage - noise - ROUNDING * abs(rewards[pair]) > to_beat:
+            advantage, doubt = excess + ahead[j] - values[s], ROUNDING * (sizes[j] + abs(values[s]))
+            if abs(advantage - to_beat) <= doubt:
+                advantage, doubt = _advantage(model, excess, values, s, pair)
+            if advantage - doubt - ROUNDING * abs(rewards[pair]) > to_beat:
                 pairs[s], to_beat, best = pair, advantage, advantage
         changes += pairs[s] != old
-        largest = to_beat if to_beat > largest else largest
-        if lift and best > 0:
-            values[s] += best
+        # An advantage that only just beats the rounding of both pairs is no evidence of a gap.
+        largest = best - 4 * noise if best - 4 * noise > largest else largest
         if spent > SPELL:
             spent = 0
             if not keep_going(pulse, 0):

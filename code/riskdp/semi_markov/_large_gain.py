@@ -1,13 +1,12 @@
 """Policy iteration on a large model, where an evaluation is dear and worth saving."""
 
-from functools import cached_property
-
 import numpy as np
 
 from riskdp._types import Floats, Ints
 from riskdp.semi_markov._gain import (
     LEAK,
     REFINEMENTS,
+    UNPROVED,
     Evaluation,
     find_residual,
     improve,
@@ -15,13 +14,16 @@ from riskdp.semi_markov._gain import (
     rank_classes,
 )
 from riskdp.semi_markov._large_chain import LargeChain, report
-from riskdp.semi_markov._moments import Moments, moves_of, outcome_counts
-from riskdp.semi_markov._ordering import banded_order, neighbours
+from riskdp.semi_markov._lookahead import Lookahead
+from riskdp.semi_markov._moments import Moments
 
 # A hasty search ends once it has proved that no policy makes up this share of a negative gain.
 HASTE = 0.5
-# To set up a chain costs about this many operations a state.
-OVERHEAD = 200
+# Rough costs, in operations of an elimination: to set up a chain, for each state; to lay out a
+# model for sweeps, and to sweep it to and fro, for each outcome.
+OVERHEAD, LAYOUT, ROUND = 200, 30, 8
+# Sweeps list the outcomes of every pair, and are left out beyond this many.
+MOST_LISTED = 30_000_000
 
 
 class LargeIteration:
@@ -29,20 +31,22 @@ class LargeIteration:
 
     def __init__(self, model: Moments, pulse: Ints, tick: int) -> None:
         self._model, self._pulse, self._tick = model, pulse, tick
-        self._sweep_cost = int(outcome_counts(model).sum())
+        self._n_outcomes = int(np.diff(model.first_outcome)[model.lottery].sum())
+        self._credit = -LAYOUT * self._n_outcomes
+        self._lookahead: Lookahead | None = None
         self._pairs: Ints = np.zeros(0, int)
 
     def best_gain(
         self, rewards: Floats, pairs: Ints, hasty: bool
     ) -> tuple[Evaluation, float, bool]:
         """Improve `pairs` in place, and return what `small_best_gain` does."""
-        model, states, looking = self._model, np.arange(pairs.size), True
+        model, looking = self._model, True
         seen: set[int] = set()
         for _ in range(most_iterations(pairs.size)):
             held, better = self._evaluate(rewards, pairs), pairs.copy()
-            changes, gap, solved = improve(model, rewards, better, held, states, False, self._pulse)
+            changes, gap, solved = improve(model, rewards, better, held, self._pulse)
             report(self._pulse, self._tick)
-            if changes == 0:
+            if changes == 0 or gap <= UNPROVED * held.scale:
                 return held, 0.0, solved
             if hasty and gap < -HASTE * held.gain[0]:
                 return held, gap, True
@@ -72,24 +76,10 @@ class LargeIteration:
         return held
 
     def _look_ahead(self, rewards: Floats, pairs: Ints, held: Evaluation) -> None:
-        """Sweep to and fro, raising the values, for up to as long as the evaluation took.
-
-        A plain step moves good news one state along a corridor, and a sweep moves it all the way.
-        Values only rise, so the policy that results is still an improvement.
-        """
-        effort = self._chain.operations + OVERHEAD * pairs.size
-        for _ in range(effort // (2 * self._sweep_cost)):
-            changes = 0
-            for order in self._orders:
-                changes += improve(self._model, rewards, pairs, held, order, True, self._pulse)[0]
-                report(self._pulse)
-            if changes == 0:
-                return
-
-    @cached_property
-    def _orders(self) -> tuple[Ints, Ints]:
-        first_pair = self._model.first_pair
-        moves = moves_of(self._model, np.arange(first_pair[-1]))
-        sources = np.repeat(np.arange(first_pair.size - 1), np.diff(moves.indptr[first_pair]))
-        order = banded_order(*neighbours(sources, moves.indices, first_pair.size - 1))
-        return order, order[::-1].copy()
+        """Spend on sweeps about what was spent on evaluations, so that they never dominate."""
+        self._credit += self._chain.operations + OVERHEAD * pairs.size + self._n_outcomes
+        if self._credit > 0 and self._n_outcomes <= MOST_LISTED:
+            self._lookahead = self._lookahead or Lookahead(self._model)
+            rounds = 1 + self._credit // (ROUND * self._lookahead.operations)
+            self._lookahead.run(rewards, pairs, held, rounds, self._pulse)
+            self._credit -= rounds * ROUND * self._lookahead.operations

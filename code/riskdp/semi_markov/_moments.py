@@ -80,11 +80,6 @@ def moments_of(table: Table) -> Moments:
     )
 
 
-def outcome_counts(model: Moments | Table) -> Ints:
-    """Return the number of outcomes of each pair."""
-    return np.diff(model.first_outcome)[model.lottery]
-
-
 def moves_of(model: Moments | Table, pairs: Ints) -> sparse.csr_array:
     """Return the chance of each next state, in one row for each of `pairs`."""
     first = model.first_outcome[model.lottery[pairs]]
@@ -131,9 +126,14 @@ def class_figures(model: Moments, pairs: Ints, classes: Classes, penalty: float)
         np.zeros(n),
         np.zeros(n),
     )
-    for s in range(pairs.size):
-        mean[label[s]] += share[s] * model.mean[pairs[s]]
-        time[label[s]] += share[s] * model.time[pairs[s]]
+    # The second pass adds what rounding took from the first.
+    for _ in range(2):
+        more_mean, more_time = np.zeros(n), np.zeros(n)
+        for s in range(pairs.size):
+            more_mean[label[s]] += share[s] * (model.mean[pairs[s]] - mean[label[s]])
+            more_time[label[s]] += share[s] * (model.time[pairs[s]] - time[label[s]])
+        for c in range(n):
+            mean[c], time[c] = mean[c] + more_mean[c], time[c] + more_time[c]
     # Sums around the rate, so that a large constant in the rewards costs no more than its digits.
     for s in range(pairs.size):
         if share[s] > 0:
