@@ -72,7 +72,8 @@ def eliminate(
 ) -> Factors:
     """Factorise a chain that stops in the `anchored` states, and elsewhere at the rate `leak`.
 
-    Flows below `faint` stop too, which makes the factors sparser and approximate.
+    Flows below `faint` are left out, which makes the factors sparser. If there is a leak they
+    stop too; if not they stay where they are, so that a class remains closed.
     """
     size, block, used, spent, looked = anchored.size, 0, 0, 0, 0
     row, leave, stops = np.zeros(size), np.zeros(size), np.zeros(size)
@@ -115,7 +116,7 @@ def eliminate(
             if flow >= faint and k >= chain.blocks[block]:
                 stopping += flow * stops[k]
                 low, high = starts[2 * k + 1], starts[2 * k + 2]
-            else:
+            elif leak or k < chain.blocks[block]:
                 stopping += flow
         starts[2 * i + 1], row[i], total = used, 0.0, stopping
         for place in range(n_later):
@@ -124,7 +125,7 @@ def eliminate(
         for place in range(n_later):
             j = later[place]
             if closed or row[j] < faint * total:
-                stopping += row[j]
+                stopping += row[j] if leak else 0.0
             else:
                 columns[used], weights[used] = j, row[j] / total
                 used += 1

@@ -35,8 +35,8 @@ from riskdp.semi_markov._ordering import banded_order, dissected_order, neighbou
 # Up to here, a dense elimination costs less than looking for a better way.
 SMALL = 150
 # Limits on the sum of the cubes of the cuts. Elimination comes first within the first two (a
-# square grid of a million states needs 2,000 a state), and is the last resort within the third.
-CHEAP, CHEAP_A_STATE, BEARABLE = 1e7, 3000, 3e10
+# square grid of a million states needs some 500 a move), and is the last resort within the third.
+CHEAP, CHEAP_A_MOVE, BEARABLE = 1e7, 1000, 3e10
 # Elimination takes up to this many operations for each unit of that sum, or is given up.
 OPERATIONS_A_CUBE = 10
 # Rough eliminations ignore flows below these, in turn.
@@ -88,7 +88,7 @@ class LargeChain:
             np.bincount(self._block[sources[~inner]], minlength=count)[self._block] == 0
         )
         self._graph = neighbours(sources[inner], moves.indices[inner], pairs.size)
-        self._cheap = CHEAP + CHEAP_A_STATE * pairs.size
+        self._cheap = CHEAP + CHEAP_A_MOVE * moves.nnz
         self.operations = 0
         """Roughly the work done so far."""
 

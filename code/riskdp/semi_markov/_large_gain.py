@@ -42,7 +42,7 @@ class LargeIteration:
         """Improve `pairs` in place, and return what `small_best_gain` does."""
         model, looking = self._model, True
         seen: set[int] = set()
-        for _ in range(most_iterations(pairs.size)):
+        for step in range(most_iterations(pairs.size)):
             held, better = self._evaluate(rewards, pairs), pairs.copy()
             changes, gap, solved = improve(model, rewards, better, held, self._pulse)
             report(self._pulse, self._tick)
@@ -56,7 +56,10 @@ class LargeIteration:
                     break
                 seen, looking = set(), False
             seen.add(key)
-            if looking:
+            self._credit += self._chain.operations + OVERHEAD * pairs.size + self._n_outcomes
+            # Sweeps draw every state to the first better class that they meet, while a plain step
+            # may leap to a distant one. So the two take turns.
+            if looking and step % 2 == 0:
                 self._look_ahead(rewards, better, held)
             pairs[:] = better
         return held, 0.0, False
@@ -77,7 +80,6 @@ class LargeIteration:
 
     def _look_ahead(self, rewards: Floats, pairs: Ints, held: Evaluation) -> None:
         """Spend on sweeps about what was spent on evaluations, so that they never dominate."""
-        self._credit += self._chain.operations + OVERHEAD * pairs.size + self._n_outcomes
         if self._credit > 0 and self._n_outcomes <= MOST_LISTED:
             self._lookahead = self._lookahead or Lookahead(self._model)
             rounds = 1 + self._credit // (ROUND * self._lookahead.operations)
