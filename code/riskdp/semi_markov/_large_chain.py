@@ -29,7 +29,7 @@ from riskdp.semi_markov._chain import (
     spread,
     stationary,
 )
-from riskdp.semi_markov._moments import Classes, Moments, moves_of
+from riskdp.semi_markov._moments import Classes, Moments, class_figures, moves_of
 from riskdp.semi_markov._ordering import banded_order, dissected_order, neighbours
 
 # Up to here, a dense elimination costs less than looking for a better way.
@@ -70,7 +70,7 @@ class LargeChain:
 
     def __init__(self, model: Moments, pairs: Ints, pulse: Ints) -> None:
         moves = moves_of(model, pairs)
-        self._size, self._pulse = pairs.size, pulse
+        self._model, self._pairs, self._size, self._pulse = model, pairs, pairs.size, pulse
         sources = np.repeat(np.arange(pairs.size), np.diff(moves.indptr))
         moves.data[moves.indices == sources] = 0
         leaving = moves.sum(axis=1)
@@ -106,12 +106,9 @@ class LargeChain:
                 continue
             if not faint:
                 return self._in_time(order, stationary(factors))
-            found = [self._law(order, matrix, factors, seed) for seed in range(1 + careful)]
-            first, last = found[0], found[-1]
-            if first is None or last is None:
-                continue
-            if np.bincount(first.label, abs(first.share - last.share)).max() < AGREEMENT:
-                return first
+            law = self._law(order, matrix, factors, seed=0)
+            if law and (not careful or self._agree(law, self._law(order, matrix, factors, seed=1))):
+                return law
         raise _too_hard()
 
     def totals(self, anchored: Bools, leak: float) -> Operator:
@@ -208,6 +205,15 @@ class LargeChain:
         label = np.repeat(np.arange(sizes.size), sizes)
         return self._in_time(
             order, Classes(label, np.where(sizes[label] > 1, visits, 1), sizes.size)
+        )
+
+    def _agree(self, one: Classes, other: Classes | None) -> bool:
+        """Compare the figures too, since a rare state may have a huge reward or duration."""
+        if other is None or np.bincount(one.label, abs(one.share - other.share)).max() > AGREEMENT:
+            return False
+        first, second = (class_figures(self._model, self._pairs, law, 0.0) for law in (one, other))
+        return np.allclose(
+            (first.variance, first.time), (second.variance, second.time), AGREEMENT, 0
         )
 
     def _iterate(
