@@ -1,7 +1,7 @@
 """Learn the variance-adjusted optimum by counting outcomes and solving the counted model."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from riskdp.mdp._arguments import Start, start_state
 from riskdp.mdp.model import MDP, table_of
 from riskdp.mdp.table import Table, written_out
 from riskdp.semi_markov._large_chain import SMALL
+from riskdp.semi_markov._large_gain import LargeIteration
 from riskdp.semi_markov._moments import Moments, check_scale, check_time_passes
 from riskdp.semi_markov._search import Probe, best_score
 from riskdp.simulation import pick_outcome
@@ -87,10 +88,12 @@ def learn_long_run(
         ends.append(min(math.ceil(ends[-1] * GROWTH), steps))
     checkpoints = np.array(ends)
     penalties = penalty * (1 + caution / np.sqrt(checkpoints))
-    learn = _learn_compiled if mdp.n_states <= SMALL else _learn
+    learn, iteration = (
+        (_learn_compiled, None) if mdp.n_states <= SMALL else (_learn, LargeIteration)
+    )
 
     def run(rng: np.random.Generator, job: Job) -> tuple[Ints, float, bool]:
-        return learn(table, penalties, checkpoints, start, rng, job.pulse)
+        return learn(table, penalties, checkpoints, start, rng, iteration, job.pulse)
 
     pairs, score, proved = run_seeds("learn_long_run", steps, run, seed)
     if not (np.all(proved) and np.isfinite(score).all()):
@@ -100,7 +103,13 @@ def learn_long_run(
 
 
 def _learn(
-    table: Table, penalties: Floats, ends: Ints, start: int, rng: np.random.Generator, pulse: Ints
+    table: Table,
+    penalties: Floats,
+    ends: Ints,
+    start: int,
+    rng: np.random.Generator,
+    iteration: Any,
+    pulse: Ints,
 ) -> tuple[Ints, float, bool]:
     counts, untried = np.zeros(table.reward.size), table.first_pair[:-1].copy()
     plan, answer = untried.copy(), untried.copy()
@@ -111,12 +120,13 @@ def _learn(
             return answers, np.nan, False
         done, penalty = ends[phase], penalties[phase]
         model = _counted_model(table, counts, start)
-        answer, best, proved = best_score(model, penalty, answer, pulse, 0)
+        large = None if iteration is None else iteration(model, pulse, tick=0)
+        answer, best, proved = best_score(model, penalty, answer, large, pulse)
         for s in range(plan.size):
             answers[phase, s] = answer[s]
         if phase + 1 < ends.size:
             _add_bonus(model, table, counts, best, penalty)
-            plan = best_score(model, penalty, plan, pulse, 0)[0]
+            plan = best_score(model, penalty, plan, large, pulse)[0]
     return answers, best.score, proved
 
 

@@ -76,14 +76,11 @@ def eliminate(
     stop too; if not they stay where they are, so that a class remains closed.
     """
     size, block, used, spent, looked = anchored.size, 0, 0, 0, 0
-    row, leave, stops = np.zeros(size), np.zeros(size), np.zeros(size)
-    starts = np.zeros(2 * size + 1, np.int64)
+    # On a tiny chain, to allocate is most of the work.
+    floats, integers = np.zeros((3, size)), np.zeros((3, size), np.int32)
+    row, leave, stops, starts = floats[0], floats[1], floats[2], np.zeros(2 * size + 1, np.int64)
     # The states that the row in hand has met: the earlier ones in a heap, the later in a list.
-    met_by, earlier, later = (
-        np.zeros(size, np.int32),
-        np.zeros(size, np.int32),
-        np.zeros(size, np.int32),
-    )
+    met_by, earlier, later = integers[0], integers[1], integers[2]
     columns, weights = np.zeros(4 * size, np.int32), np.zeros(4 * size)
     for i in range(size):
         if used + size > columns.size:
@@ -179,13 +176,6 @@ def stationary(factors: Factors) -> Classes:
             visits[j] = 0.0
         count += 1
     return Classes(label, share, count)
-
-
-@kernel
-def classes_by_elimination(chain: Chain, pulse: Ints) -> Classes:
-    """Return the classes of a chain so small that the order of its states does not matter."""
-    nowhere = np.zeros(chain.first.size - 1, np.bool_)
-    return stationary(eliminate(chain, nowhere, 0.0, NO_FLOW, np.inf, pulse))
 
 
 @kernel

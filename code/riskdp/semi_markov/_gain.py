@@ -12,8 +12,8 @@ from riskdp.semi_markov._chain import (
     SPELL,
     accumulate,
     chain_of,
-    classes_by_elimination,
     eliminate,
+    stationary,
 )
 from riskdp.semi_markov._moments import Classes, Moments
 
@@ -45,15 +45,16 @@ class Evaluation(NamedTuple):
 @kernel
 def small_best_gain(
     model: Moments, rewards: Floats, pairs: Ints, pulse: Ints
-) -> tuple[Evaluation, float, bool]:
-    """Improve `pairs` in place. Return their evaluation, how far from best they are, and success.
+) -> tuple[Evaluation, bool]:
+    """Improve `pairs` in place. Return their evaluation, and success.
 
     Success is a proof: if no pair has a positive advantage, no class of any policy does better.
     """
-    residual = np.zeros(pairs.size)
+    residual, nowhere = np.zeros(pairs.size), np.zeros(pairs.size, np.bool_)
     for _ in range(most_iterations(pairs.size)):
         chain = chain_of(model, pairs)
-        held = rank_classes(rewards, pairs, classes_by_elimination(chain, pulse))
+        classes = stationary(eliminate(chain, nowhere, 0.0, NO_FLOW, np.inf, pulse))
+        held = rank_classes(rewards, pairs, classes)
         factors = eliminate(chain, held.anchored, LEAK, NO_FLOW, np.inf, pulse)
         for _ in range(REFINEMENTS):
             if find_residual(model, rewards, pairs, held, residual):
@@ -64,7 +65,7 @@ def small_best_gain(
         changes, _, solved = improve(model, rewards, pairs, held, pulse)
         if changes == 0 or not keep_going(pulse, 0):
             break
-    return held, 0.0, solved and changes == 0
+    return held, solved and changes == 0
 
 
 @kernel

@@ -24,7 +24,6 @@ from riskdp.semi_markov._chain import (
     Factors,
     accumulate,
     chain_of,
-    classes_by_elimination,
     eliminate,
     spread,
     stationary,
@@ -61,7 +60,8 @@ def report(pulse: Ints, amount: int = 0) -> None:
 def classes_of(model: Moments, pairs: Ints, pulse: Ints) -> Classes:
     """Return a policy's recurrent classes, ordered by their highest states."""
     if pairs.size <= SMALL:
-        return classes_by_elimination(chain_of(model, pairs), pulse)
+        nowhere = np.zeros(pairs.size, bool)
+        return stationary(eliminate(chain_of(model, pairs), nowhere, 0.0, NO_FLOW, np.inf, pulse))
     return LargeChain(model, pairs, pulse).classes(careful=True)
 
 

@@ -17,8 +17,6 @@ from riskdp.semi_markov._large_chain import LargeChain, report
 from riskdp.semi_markov._lookahead import Lookahead
 from riskdp.semi_markov._moments import Moments
 
-# A hasty search ends once it has proved that no policy makes up this share of a negative gain.
-HASTE = 0.5
 # Rough costs, in operations of an elimination: to set up a chain, for each state; to lay out a
 # model for sweeps, and to sweep it to and fro, for each outcome.
 OVERHEAD, LAYOUT, ROUND = 200, 30, 8
@@ -37,9 +35,13 @@ class LargeIteration:
         self._pairs: Ints = np.zeros(0, int)
 
     def best_gain(
-        self, rewards: Floats, pairs: Ints, hasty: bool
+        self, rewards: Floats, pairs: Ints, haste: float
     ) -> tuple[Evaluation, float, bool]:
-        """Improve `pairs` in place, and return what `small_best_gain` does."""
+        """Improve `pairs` in place. Return their evaluation, a gap, and success.
+
+        Success proves that no gain is higher by more than the gap. That is 0, or else less than
+        the share `haste` of a negative gain.
+        """
         model, looking = self._model, True
         seen: set[int] = set()
         for step in range(most_iterations(pairs.size)):
@@ -48,7 +50,7 @@ class LargeIteration:
             report(self._pulse, self._tick)
             if changes == 0 or gap <= UNPROVED * held.scale:
                 return held, 0.0, solved
-            if hasty and gap < -HASTE * held.gain[0]:
+            if gap < -haste * held.gain[0]:
                 return held, gap, True
             # Only rounding can bring a policy back. Plain steps then get one chance to do better.
             if (key := hash(pairs.tobytes())) in seen:

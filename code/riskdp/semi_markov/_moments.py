@@ -119,21 +119,16 @@ def mean_next_values(model: Moments, values: Floats, pulse: Ints) -> Floats:
 def class_figures(model: Moments, pairs: Ints, classes: Classes, penalty: float) -> Figures:
     """Return the moments and the score of each class."""
     n, label, share = classes.number, classes.label, classes.share
-    mean, variance, time, score, slack = (
-        np.zeros(n),
-        np.zeros(n),
-        np.zeros(n),
-        np.zeros(n),
-        np.zeros(n),
-    )
+    sums = np.zeros((7, n))
+    mean, variance, time, score, slack = sums[0], sums[1], sums[2], sums[3], sums[4]
     # The second pass adds what rounding took from the first.
     for _ in range(2):
-        more_mean, more_time = np.zeros(n), np.zeros(n)
         for s in range(pairs.size):
-            more_mean[label[s]] += share[s] * (model.mean[pairs[s]] - mean[label[s]])
-            more_time[label[s]] += share[s] * (model.time[pairs[s]] - time[label[s]])
+            sums[5, label[s]] += share[s] * (model.mean[pairs[s]] - mean[label[s]])
+            sums[6, label[s]] += share[s] * (model.time[pairs[s]] - time[label[s]])
         for c in range(n):
-            mean[c], time[c] = mean[c] + more_mean[c], time[c] + more_time[c]
+            mean[c], time[c] = mean[c] + sums[5, c], time[c] + sums[6, c]
+            sums[5, c] = sums[6, c] = 0.0
     # Sums around the rate, so that a large constant in the rewards costs no more than its digits.
     for s in range(pairs.size):
         if share[s] > 0:

@@ -3,20 +3,16 @@
 Let H be the best gain for the reward r - penalty * (r - y)^2 - score * time. If H <= 0, no
 policy whose mean reward lies within sqrt(-H / penalty) of y beats that score. The search raises
 the score whenever it meets a better policy, and ends when such intervals cover every mean.
-
-Called from Python it runs as Python, on any model. A kernel can call it too, on a small one.
 """
 
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import register_jitable
 
+from riskdp._jobs import keep_going
 from riskdp._types import Floats, Ints
-from riskdp.semi_markov._gain import Evaluation, small_best_gain
-from riskdp.semi_markov._large_chain import SMALL, report
-from riskdp.semi_markov._large_gain import LargeIteration
+from riskdp.semi_markov._gain import small_best_gain
 from riskdp.semi_markov._moments import LEVEL_TOLERANCE, Moments, centred_rewards, class_figures
 from riskdp.solvers._linear import extent
 
@@ -25,6 +21,8 @@ MAX_PROBES = 100_000
 MARGIN = 1 - 1e-8
 # A class that earns exactly nothing has no slack, and the cover must still grow.
 LEAST_RADIUS = 1e-100
+# A large model's probe may end once no policy can make up this share of a negative gain.
+HASTE = 0.5
 
 
 class Probe(NamedTuple):
@@ -42,21 +40,22 @@ class Probe(NamedTuple):
 
 @register_jitable
 def best_score(
-    model: Moments, penalty: float, pairs: Ints, pulse: Ints, tick: int
+    model: Moments, penalty: float, pairs: Ints, large: Any, pulse: Ints
 ) -> tuple[Ints, Probe, bool]:
-    """Search from the policy `pairs`, which is overwritten. Each step reports `tick` to the job.
+    """Search from the policy `pairs`, which is overwritten.
 
-    Returns the best policy, its best class, and whether every step was proved.
+    `large` is the model's `LargeIteration`, or None if the model is small: only then can a kernel
+    call this. Returns the best policy, its best class, and whether every step was proved.
     """
-    solver, (low, high) = _solver_for(model, pulse, tick), extent(model.mean)
-    leader = _probe(solver, model, penalty, (low + high) / 2, 0.0, pairs, np.bool_(False))
+    low, high = extent(model.mean)
+    leader = _probe(large, model, penalty, (low + high) / 2, 0.0, pairs, 0.0, pulse)
     best, open_means, proved = pairs.copy(), [(low, high)], True
     for _ in range(MAX_PROBES):
-        if len(open_means) == 0 or not math.isfinite(leader.score):
+        if len(open_means) == 0 or not math.isfinite(leader.score) or not keep_going(pulse, 0):
             break
         low, high = open_means.pop()
         y = (low + high) / 2
-        found = _probe(solver, model, penalty, y, leader.score, pairs, np.bool_(True))
+        found = _probe(large, model, penalty, y, leader.score, pairs, HASTE, pulse)
         if found.score - leader.score > found.slack:
             best, leader = pairs.copy(), found
             open_means.append((low, high))
@@ -75,43 +74,26 @@ def best_score(
             if y + radius < high:
                 open_means.append((y + radius, high))
     # At the optimum's own mean, the states outside its class get their best actions too.
-    leader = _probe(solver, model, penalty, leader.mean, leader.score, best, np.bool_(False))
+    leader = _probe(large, model, penalty, leader.mean, leader.score, best, 0.0, pulse)
     return best, leader, proved and leader.proved and len(open_means) == 0
 
 
 @register_jitable
 def _probe(
-    solver: Any, model: Moments, penalty: float, y: float, score: float, pairs: Ints, hasty: Any
+    large: Any,
+    model: Moments,
+    penalty: float,
+    y: float,
+    score: float,
+    pairs: Ints,
+    haste: float,
+    pulse: Ints,
 ) -> Probe:
     """Solve the ordinary problem centred at y, and score the class that it picks."""
-    held, gap, proved = _best_gain(
-        solver, model, centred_rewards(model, penalty, y, score), pairs, hasty
-    )
+    rewards, gap = centred_rewards(model, penalty, y, score), 0.0
+    if large is None:
+        held, proved = small_best_gain(model, rewards, pairs, pulse)
+    else:
+        held, gap, proved = large.best_gain(rewards, pairs, haste)
     of, c = class_figures(model, pairs, held.classes, penalty), held.best
     return Probe(held.values, of.mean[c], of.time[c], of.score[c], of.slack[c], gap, proved)
-
-
-def _solver_for(model: Moments, pulse: Ints, tick: int) -> Any:
-    small = model.first_pair.size - 1 <= SMALL
-    return (pulse, tick) if small else LargeIteration(model, pulse, tick)
-
-
-def _best_gain(
-    solver: Any, model: Moments, rewards: Floats, pairs: Ints, hasty: bool
-) -> tuple[Evaluation, float, bool]:
-    if isinstance(solver, LargeIteration):
-        return solver.best_gain(rewards, pairs, hasty)
-    report(*solver)
-    return small_best_gain(model, rewards, pairs, solver[0])
-
-
-@overload(_solver_for, strict=False)
-def _solver_in_a_kernel(model: Any, pulse: Any, tick: Any) -> Any:
-    return lambda model, pulse, tick: pulse
-
-
-@overload(_best_gain, strict=False)
-def _best_gain_in_a_kernel(solver: Any, model: Any, rewards: Any, pairs: Any, hasty: Any) -> Any:
-    return lambda solver, model, rewards, pairs, hasty: small_best_gain(
-        model, rewards, pairs, solver
-    )

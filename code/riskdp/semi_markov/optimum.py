@@ -10,7 +10,8 @@ from riskdp._types import Bools, Ints
 from riskdp.errors import ConvergenceError
 from riskdp.mdp._labels import label_of
 from riskdp.mdp.model import MDP, table_of
-from riskdp.semi_markov._large_chain import classes_of
+from riskdp.semi_markov._large_chain import SMALL, classes_of
+from riskdp.semi_markov._large_gain import LargeIteration
 from riskdp.semi_markov._moments import (
     Moments,
     check_scale,
@@ -117,8 +118,8 @@ def _optimum(mdp: MDP, model: Moments, penalty: float, pulse: Ints) -> tuple[Int
 
 
 def _search(model: Moments, penalty: float, pulse: Ints) -> tuple[Ints, Probe]:
-    with np.errstate(all="ignore"):
-        pairs, best, proved = best_score(model, penalty, model.first_pair[:-1].copy(), pulse, 1)
+    large = LargeIteration(model, pulse, tick=1) if model.first_pair.size - 1 > SMALL else None
+    pairs, best, proved = best_score(model, penalty, model.first_pair[:-1].copy(), large, pulse)
     if not proved or not np.isfinite(best.score):
         raise _unproved()
     return pairs, best
