@@ -188,7 +188,8 @@ class MDP:
 
         Examples
         --------
-        >>> MDP.from_outcomes([0, 1], [0, 0], [1, 0], [1, 1], [0, 0], state_labels="AB").state_number("B")
+        >>> shuttle = MDP.from_outcomes([0, 1], [0, 0], [1, 0], [1, 1], [0, 0], state_labels="AB")
+        >>> shuttle.state_number("B")
         1
         """
         return self._states.number(label)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from riskdp._kernels import kernel
+from riskdp._kernels import kernel, summing_kernel
 from riskdp._types import Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
 from riskdp.risk.base import TailMeasure
@@ -10,7 +10,7 @@ from riskdp.risk.mean import expectation
 from riskdp.risk.var import quantile
 
 
-@kernel
+@summing_kernel
 def _worth(values: Floats, probabilities: Floats, tail: float) -> float:
     if tail == 1:
         # Measured from the top, a rare jackpot would swamp the digits of the mean.

@@ -4,59 +4,58 @@ import math
 from dataclasses import dataclass
 
 from riskdp._checks import check_number
-from riskdp._kernels import kernel
+from riskdp._kernels import finite_kernel, kernel
 from riskdp._types import Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape
+from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+from riskdp.risk._exponential import exp_minus
 
-# A term this many times smaller than another is lost in their sum.
-NEGLIGIBLE = 1e-20
+# Up to this exponent at the extreme outcome, the worth is a correction to the mean.
+MILD = 1.0
+# Below this the premium is lost in rounding, and the exponents could underflow.
+NO_PREMIUM = 1e-200
 
 
-@kernel
+@finite_kernel
 def entropic(values: Floats, probabilities: Floats, aversion: float) -> float:
     """The entropic worth of a lottery, to full precision at any aversion."""
-    mean, extreme, rarest = 0.0, values[0], probabilities[0]
+    mean, extreme = _mean_and_extreme(values, probabilities, aversion)
+    if abs(aversion) * abs(mean - extreme) < NO_PREMIUM:
+        return mean
+    # Measured from the mean, exp - 1 and log1p keep every digit of a small premium.
+    # Measured from the extreme outcome, no exponent is positive and none can overflow.
+    mild = aversion * (mean - extreme) < MILD
+    origin, constant = (mean, 1.0) if mild else (extreme, 0.0)
+    total = 0.0
+    for i in range(values.size):
+        total += probabilities[i] * exp_minus(aversion * (origin - values[i]), constant)
+    return origin - (math.log1p(total) if mild else math.log(total)) / aversion
+
+
+@finite_kernel
+def _mean_and_extreme(
+    values: Floats, probabilities: Floats, aversion: float
+) -> tuple[float, float]:
+    """Return the mean, and the outcome that weighs most: the worst, unless risk is sought."""
+    sign = 1.0 if aversion > 0 else -1.0
+    mean, least = 0.0, sign * values[0]
     for i in range(values.size):
         mean += probabilities[i] * values[i]
-        if aversion * values[i] < aversion * extreme:
-            extreme, rarest = values[i], probabilities[i]
-    if abs(aversion) < 1e-200:
-        return mean
-    total = 0.0
-    if aversion * (mean - extreme) < 1:
-        # Measured from the mean, expm1 and log1p keep every digit of a small premium.
-        for i in range(values.size):
-            if probabilities[i] > NEGLIGIBLE or aversion * (values[i] - mean) < 1:
-                total += probabilities[i] * math.expm1(-aversion * (values[i] - mean))
-        return mean - math.log1p(total) / aversion
-    # Measured from the extreme outcome, no exponent is positive and none can overflow.
-    for i in range(values.size):
-        if probabilities[i] > NEGLIGIBLE * rarest:
-            total += probabilities[i] * math.exp(-aversion * (values[i] - extreme))
-    return extreme - math.log(total) / aversion
+        least = sign * values[i] if sign * values[i] < least else least
+    return mean, sign * least
 
 
 @kernel
 def _slopes(values: Floats, probabilities: Floats, aversion: float, slopes: Floats) -> None:
-    extreme, rarest = values[0], probabilities[0]
+    _, extreme = _mean_and_extreme(values, probabilities, aversion)
     for i in range(values.size):
-        if aversion * values[i] < aversion * extreme:
-            extreme, rarest = values[i], probabilities[i]
-    for i in range(values.size):
-        slopes[i] = 0.0
-        if probabilities[i] > NEGLIGIBLE * rarest:
-            slopes[i] = probabilities[i] * math.exp(-aversion * (values[i] - extreme))
+        slopes[i] = probabilities[i] * exp_minus(aversion * (extreme - values[i]), 0.0)
 
 
 @kernel
 def _rounding_scale(values: Floats, probabilities: Floats, aversion: float) -> float:
-    size, mean, extreme = 0.0, 0.0, values[0]
-    for i in range(values.size):
-        size += probabilities[i] * abs(values[i])
-        mean += probabilities[i] * values[i]
-        if aversion * values[i] < aversion * extreme:
-            extreme = values[i]
-    return size if aversion * (mean - extreme) < 1 else size + abs(extreme)
+    mean, extreme = _mean_and_extreme(values, probabilities, aversion)
+    size = mean_size(values, probabilities, aversion)
+    return size if aversion * (mean - extreme) < MILD else size + abs(extreme)
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from riskdp._kernels import kernel
+from riskdp._kernels import kernel, summing_kernel
 from riskdp._types import Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+from riskdp.risk._exponential import exp_minus
 from riskdp.risk.base import TAIL_SLACK, TailMeasure
 from riskdp.risk.entropic import entropic
 from riskdp.risk.mean import expectation
@@ -20,47 +19,45 @@ HIGHEST_LOG_AVERSION = 340.0
 def _worth(values: Floats, probabilities: Floats, tail: float) -> float:
     if tail == 1:
         return expectation(values, probabilities, 0.0)
-    gaps = np.empty(values.size)
-    worst, unit = _rescale(values, gaps)
-    aversion = _best_aversion(gaps, probabilities, tail)
+    worst, unit = _origin_and_unit(values)
+    aversion = _best_aversion(values, probabilities, tail, worst, unit) / unit
     if aversion == math.inf:
         return worst
-    bound = entropic(gaps, probabilities, aversion) + math.log(tail) / aversion
-    return worst + unit * max(bound, 0.0)
+    return max(entropic(values, probabilities, aversion) + math.log(tail) / aversion, worst)
 
 
 @kernel
 def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
-    _rescale(values, slopes)
-    aversion = _best_aversion(slopes, probabilities, tail) if tail < 1 else 0.0
+    worst, unit = _origin_and_unit(values)
+    aversion = _best_aversion(values, probabilities, tail, worst, unit) if tail < 1 else 0.0
     for i in range(values.size):
-        slopes[i] = probabilities[i] * (math.exp(-aversion * slopes[i]) if slopes[i] > 0 else 1.0)
+        gap = (values[i] - worst) / unit
+        slopes[i] = probabilities[i] * (math.exp(-aversion * gap) if gap > 0 else 1.0)
 
 
 @kernel
 def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
     size = mean_size(values, probabilities, tail)
-    return size if tail == 1 else max(size, abs(values.min()))
+    return size if tail == 1 else max(size, abs(_origin_and_unit(values)[0]))
 
 
 @kernel
-def _rescale(values: Floats, gaps: Floats) -> tuple[float, float]:
-    """Map the outcomes onto [0, 1] in `gaps`, and return the origin and the unit."""
+def _origin_and_unit(values: Floats) -> tuple[float, float]:
+    """Return the shift and the scale that map the outcomes onto [0, 1]."""
     worst = best = values[0]
     for value in values:
         worst, best = min(worst, value), max(best, value)
-    unit = best - worst if best > worst else 1.0
-    for i in range(values.size):
-        gaps[i] = (values[i] - worst) / unit
-    return worst, unit
+    return worst, best - worst if best > worst else 1.0
 
 
-@kernel
-def _best_aversion(gaps: Floats, probabilities: Floats, tail: float) -> float:
+@summing_kernel
+def _best_aversion(
+    values: Floats, probabilities: Floats, tail: float, worst: float, unit: float
+) -> float:
     """Find the tilt whose relative entropy is -ln(tail), by Newton steps inside a bracket."""
     at_worst = 0.0
-    for i in range(gaps.size):
-        at_worst += probabilities[i] * (gaps[i] == 0)
+    for i in range(values.size):
+        at_worst += probabilities[i] * (values[i] == worst)
     if at_worst >= tail * TAIL_SLACK:
         return math.inf
     budget = -math.log(tail)
@@ -70,11 +67,12 @@ def _best_aversion(gaps: Floats, probabilities: Floats, tail: float) -> float:
     for _ in range(400):
         aversion = math.exp(log_aversion)
         total, first, second = 0.0, 0.0, 0.0
-        for i in range(gaps.size):
-            weight = probabilities[i] * math.exp(-aversion * gaps[i])
+        for i in range(values.size):
+            gap = (values[i] - worst) / unit
+            weight = probabilities[i] * exp_minus(-aversion * gap, 0.0)
             total += weight
-            first += weight * gaps[i]
-            second += weight * gaps[i] * gaps[i]
+            first += weight * gap
+            second += weight * gap * gap
         mean = first / total
         unspent = budget + aversion * mean + math.log(total)
         if unspent > 0:

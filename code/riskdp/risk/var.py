@@ -3,18 +3,19 @@
 import math
 from dataclasses import dataclass
 
-from riskdp._kernels import kernel
+from riskdp._kernels import finite_kernel, kernel
 from riskdp._types import Bools, Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape
 from riskdp.risk.base import TAIL_SLACK, TailMeasure
 
 
-@kernel
+@finite_kernel
 def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
     # Bisection whose ends snap to outcomes: exact, with no sort and no scratch array.
     low = high = values[0]
     for i in range(values.size):
-        low, high = min(low, values[i]), max(high, values[i])
+        low = values[i] if values[i] < low else low
+        high = values[i] if values[i] > high else high
     while low < high and tail < 1:
         middle = low / 2 + high / 2
         if not low <= middle < high:
@@ -23,8 +24,9 @@ def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
         for i in range(values.size):
             inside = values[i] <= middle
             mass += probabilities[i] * inside
-            below = max(below, values[i] if inside else low)
-            above = min(above, high if inside else values[i])
+            under, over = (values[i], high) if inside else (low, values[i])
+            below = under if under > below else below
+            above = over if over < above else above
         if mass >= tail * TAIL_SLACK:
             high = below
         else:

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from riskdp._jobs import Job
+from riskdp._kernels import direct
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
 from riskdp.mdp._pairs import best_pairs
 from riskdp.mdp.table import Table, pair_states, rows_of, starts_of
 from riskdp.risk._compiled import CompiledMeasure, Shape, is_compiled
 from riskdp.risk.base import Criterion, RiskMeasure
+from riskdp.risk.mean import Mean
 from riskdp.solvers._blocks import Blocks
-from riskdp.solvers._linear import Chain, extent
-from riskdp.solvers._sweeps import ROUNDING, Memory, Setting, compiled_for
+from riskdp.solvers._linear import Chain
+from riskdp.solvers._sweeps import ROUNDING, Memory, Setting, compiled_for, open_sweep
 
 EPSILON = float(np.finfo(np.float64).eps)
 # Beyond this a variance is close to overflow, and the values are taken to have diverged.
@@ -59,55 +61,45 @@ class CompiledBellman(Bellman):
     def __init__(self, table: Table, risk: CompiledMeasure, discount: float, job: Job) -> None:
         super().__init__(table, discount)
         n_states, n_pairs, n_lotteries = self.pairs.size, table.action.size, table.lottery_mean.size
-        self._improve, self._linearise = compiled_for(risk._kernels)
+        shape, shared = risk._shape, n_lotteries < n_pairs
+        kernels = (
+            compiled_for(Mean._kernels, True)
+            if shape is Shape.LINEAR
+            else compiled_for(risk._kernels, False)
+        )
+        self._improve, self._linearise = map(direct, kernels)
         self._memory = Memory(
+            later=np.zeros(n_states),
             improved=np.empty(n_states),
             pairs=self.pairs,
-            ceiling=np.zeros(n_pairs),
-            known=np.empty(n_lotteries if n_lotteries < n_pairs else 0),
+            ceiling=np.full(n_pairs, np.inf),
+            known=np.empty(n_lotteries if shared else 0),
             scale=np.full(n_lotteries, np.nan),
         )
-        shape = risk._shape
-        self._measure = (
-            risk._parameter,
-            shape is Shape.LINEAR,
-            shape in (Shape.LINEAR, Shape.CONCAVE),
+        self._parameter, self._monotone = risk._parameter, risk.monotone
+        self._concave, self._written = shape in (Shape.LINEAR, Shape.CONCAVE), np.full(n_states, -1)
+        self._sweeps = Blocks(job, n_states, table.n_outcomes, table.longest)
+        self._linearisations = Blocks(
+            job, n_states, table.n_outcomes // n_pairs * n_states, table.longest
         )
-        self._monotone, self._previous = risk.monotone, np.zeros(0)
-        self._sweeps = Blocks(job, n_states, table.n_outcomes)
-        self._linearisations = Blocks(job, n_states, table.n_outcomes // n_pairs * n_states)
 
     def improve(self, value: Floats, tie: float = 0.0) -> Floats:
-        table, memory, rise = self.table, self._memory, math.inf
-        if self._monotone and self._previous.size:
-            rise = self.discount * extent(value - self._previous)[1]
-        self._previous = value.copy()
-        bottom, top = extent(value)
-        setting = Setting(*self._measure, self.discount, rise, top, max(top, -bottom), tie)
-        memory.known.fill(np.nan)
-
-        def sweep(low: int, high: int) -> tuple[float, float]:
-            rows = np.empty((3, table.longest))
-            return self._improve(table, memory, setting, value, rows, low, high)
-
-        scales = self._sweeps.run(sweep)
-        self._allow_for_rounding(
-            *(scales[0] if len(scales) == 1 else np.max(scales, axis=0).tolist())
+        memory = self._memory
+        rise, top, size = open_sweep(value, self.discount, memory.later, memory.known)
+        setting = Setting(
+            self._parameter, self._concave, rise if self._monotone else math.inf, top, size, tie
         )
+        self._allow_for_rounding(*self._sweeps.run(self._improve, self.table, memory, setting))
         return memory.improved
 
     def worths(self) -> Floats:
         """Return the worth of each of `pairs` in the last sweep."""
         return self._memory.ceiling[self.pairs]
 
-    def linearise(self, value: Floats, chain: Chain) -> None:
-        """Write into `chain` the derivative of the last sweep's best pairs at `value`."""
-        table, inputs = self.table, (self._measure[0], self.discount, value, self.pairs)
-        self._linearisations.run(
-            lambda low, high: self._linearise(
-                table, chain, *inputs, np.empty((3, table.longest)), low, high
-            )
-        )
+    def linearise(self, chain: Chain) -> None:
+        """Write into `chain`, the same at each call, the slopes of the last sweep's best pairs."""
+        inputs = self.table, self._memory, self._parameter, chain, self._written
+        self._linearisations.run(self._linearise, *inputs)
 
 
 class PythonBellman(Bellman):

@@ -8,17 +8,19 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from riskdp._jobs import Job
-from riskdp._kernels import kernel, summing_kernel, uint64
+from riskdp._kernels import direct, kernel, uint64
 from riskdp._types import Floats, Ints
 from riskdp.mdp.table import ranges, starts_of
 
 # The operations of one elimination: so few that it is always tried, and as many as it may take.
-FREE_ELIMINATION, MOST_ELIMINATION = 1_000_000, 4_000_000_000
+FREE_ELIMINATION, MOST_ELIMINATION = 500_000, 4_000_000_000
 # The numbers that it may store.
 MOST_STORED = 50_000_000
 # A fainter flow would only bring in subnormal numbers, which are slow.
 NO_FLOW = 1e-150
 KRYLOV_STEPS = 200
+# Operations for each entry of the chain that those steps would cost as well.
+EXACT_EFFORT = 1_000
 
 
 class Chain(NamedTuple):
@@ -30,22 +32,31 @@ class Chain(NamedTuple):
     weight: Floats
 
 
+class Elimination:
+    """Solves systems of one size by elimination, if that takes at most `budget` operations."""
+
+    def __init__(self, size: int, budget: int) -> None:
+        self._budget, self._eliminate = min(budget, MOST_ELIMINATION), direct(_eliminate)
+        self._room = np.empty(2 * size + min(size * size // 2, self._budget, MOST_STORED))
+        self._first = np.empty(size + 1, np.int64)
+
+    def solve(self, chain: Chain, discount: float, residual: Floats) -> Floats | None:
+        step = residual.copy()
+        return (
+            step
+            if self._eliminate(chain, discount, step, self._room, self._first, self._budget)
+            else None
+        )
+
+
 def solve_exactly(chain: Chain, discount: float, residual: Floats, job: Job) -> Floats:
     """Solve the system by whichever method the chain's pattern suits."""
-    step = solve_banded(chain, discount, residual, MOST_ELIMINATION // 10)
-    return job.run(lambda: _solve_sparse(chain, discount, residual)) if step is None else step
-
-
-def solve_banded(chain: Chain, discount: float, residual: Floats, budget: int) -> Floats | None:
-    """Solve the system by elimination, or return None if that takes over `budget` operations."""
-    size, step = residual.size, residual.copy()
-    budget = min(budget, MOST_ELIMINATION)
-    room = np.empty(2 * size + min(size * size // 2, budget, MOST_STORED))
-    return (
-        step
-        if _eliminate(chain, discount, step, room, np.empty(size + 1, np.int64), budget)
-        else None
+    chain = Chain(
+        *(np.require(array, dtype, ["C", "W"]) for array, dtype in zip(chain, "qqid", strict=True))
     )
+    budget = FREE_ELIMINATION + EXACT_EFFORT * chain.weight.size
+    step = Elimination(residual.size, budget).solve(chain, discount, residual.astype(np.float64))
+    return job.run(lambda: _solve_sparse(chain, discount, residual)) if step is None else step
 
 
 def _solve_sparse(chain: Chain, discount: float, residual: Floats) -> Floats:
@@ -99,7 +110,7 @@ def _eliminate(
         spent += high - low
         first[i + one] = uint64(first[i]) + (high - i - one)
         # A cost that outruns its share of the budget is given up early.
-        if spent > budget * (0.05 + i / size) or first[i + one] > room.size:
+        if spent > FREE_ELIMINATION + budget * (i + one) / size or first[i + one] > room.size:
             return False
         room[i], leaving = 0.0, stopping
         for j in range(i + one, high):
@@ -114,27 +125,24 @@ def _eliminate(
     return True
 
 
-@summing_kernel
+@kernel
 def relax(
-    chain: Chain, discount: float, residual: Floats, old: Floats, new: Floats, low: int, high: int
+    chain: Chain,
+    discount: float,
+    residual: Floats,
+    old: Floats,
+    new: Floats,
+    _: Floats,
+    low: int,
+    high: int,
 ) -> tuple[float, float]:
-    """Set ``new = residual + discount * W old`` in some states; return the range of the change."""
-    least, most = math.inf, -math.inf
+    """Set ``new = residual + discount * W old`` in some states; return the most rise and fall."""
+    rise = fall = -math.inf
     for state in range(uint64(low), uint64(high)):
         later = 0.0
         for entry in range(uint64(chain.start[state]), uint64(chain.stop[state])):
             later += chain.weight[entry] * old[uint64(chain.column[entry])]
         new[state] = residual[state] + discount * later
         change = new[state] - old[state]
-        least, most = min(least, change), max(most, change)
-    return least, most
-
-
-@kernel
-def extent(numbers: Floats) -> tuple[float, float]:
-    """Return the least and the greatest. On a small array this is far quicker than NumPy."""
-    least = most = numbers[0]
-    for i in range(numbers.size):
-        least = numbers[i] if numbers[i] < least else least
-        most = numbers[i] if numbers[i] > most else most
-    return least, most
+        rise, fall = change if change > rise else rise, -change if -change > fall else fall
+    return rise, fall

@@ -1,16 +1,16 @@
 """The evaluation step of policy iteration, as exact as the model's pattern makes worth while."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from riskdp._jobs import Job
+from riskdp._kernels import direct
 from riskdp._types import Floats
 from riskdp.mdp.table import starts_of
 from riskdp.solvers._bellman import CompiledBellman
 from riskdp.solvers._blocks import Blocks
-from riskdp.solvers._linear import FREE_ELIMINATION, Chain, relax, solve_banded, solve_exactly
+from riskdp.solvers._linear import FREE_ELIMINATION, Chain, Elimination, relax, solve_exactly
 
 # Sweeps of the chosen pairs may cost this many times a sweep of all pairs,
 EFFORT = 6
@@ -18,6 +18,8 @@ EFFORT = 6
 CUT = 100
 # An operation of the elimination is this much cheaper than an entry of a sweep.
 ELIMINATION_SPEED = 3
+# Exact steps that may fail to halve the residual before they count as a cycle.
+PATIENCE = 8
 
 
 class NewtonSteps:
@@ -28,7 +30,7 @@ class NewtonSteps:
     as much as a sparse factorisation would, and have done little, it pays for one.
     """
 
-    def __init__(self, bellman: CompiledBellman, job: Job) -> None:
+    def __init__(self, bellman: CompiledBellman, may_cycle: bool, job: Job) -> None:
         table, size = bellman.table, bellman.pairs.size
         lengths = table.first_outcome[1:] - table.first_outcome[:-1]
         starts = starts_of(np.maximum.reduceat(lengths.take(table.lottery), table.first_pair[:-1]))
@@ -37,34 +39,54 @@ class NewtonSteps:
             starts[:-1], np.empty(size, np.int64), np.empty(entries, np.int32), np.empty(entries)
         )
         self._bellman, self._job, self._blocks = bellman, job, Blocks(job, size, entries)
-        self._most_sweeps = EFFORT * min(1 + table.n_outcomes // entries, 50)
-        self._budget = max(FREE_ELIMINATION, ELIMINATION_SPEED * self._most_sweeps * entries)
-        # What a factorisation costs on a square grid, in sweeps.
-        self._price = 200 + 10 * math.sqrt(size)
-        self._banded, self._spent, self._to_beat = True, 0, math.inf
+        # What an improvement costs, and a factorisation on a square grid, both in sweeps.
+        self._overhead, self._price = (
+            min(1 + table.n_outcomes // entries, 50),
+            200 + 10 * math.sqrt(size),
+        )
+        self._sweeps = self._most_sweeps = EFFORT * self._overhead
+        budget = FREE_ELIMINATION + ELIMINATION_SPEED * self._most_sweeps * entries
+        self._elimination: Elimination | None = Elimination(size, budget)
+        self._may_cycle, self._span = may_cycle, math.inf
+        self._spent, self._to_cut = 0, math.inf
+        self._exact_steps, self._to_halve = 0, math.inf
 
-    def step(self, value: Floats, residual: Floats, span: float, enough: float) -> Floats:
-        """Return the step from `value`. A residual whose span is `enough` needs no more work."""
-        discount = self._bellman.discount
-        self._bellman.linearise(value, self._chain)
-        if self._banded:
-            step = solve_banded(self._chain, discount, residual, self._budget)
+    @property
+    def cycling(self) -> bool:
+        """Whether exact steps have stopped making progress."""
+        return self._may_cycle and self._exact_steps > PATIENCE
+
+    def step(self, residual: Floats, span: float, enough: float) -> Floats:
+        """Return the step after a sweep. A residual whose span is `enough` needs no more work."""
+        discount, progress, self._span = self._bellman.discount, span / self._span, span
+        self._bellman.linearise(self._chain)
+        if span < self._to_halve:
+            self._exact_steps, self._to_halve = 0, span / 2
+        if self._elimination is not None:
+            step = self._elimination.solve(self._chain, discount, residual)
             if step is not None:
+                self._exact_steps += 1
                 return step
-            self._banded = False
-        if span < self._to_beat:
-            self._spent, self._to_beat = 0, span / CUT
+            self._elimination = None
+        if span < self._to_cut:
+            self._spent, self._to_cut = 0, span / CUT
         if self._spent > self._price:
-            self._spent = 0
+            self._spent, self._exact_steps = 0, self._exact_steps + 1
             return solve_exactly(self._chain, discount, residual, self._job)
-        return self._sweep(residual, max(span / CUT, enough / 2))
+        if self._may_cycle:
+            # Slopes hold only near where they were taken. A residual that grew went too far.
+            more = self._sweeps + 1 if progress < 1 else self._sweeps * 2 // 3
+            self._sweeps = min(max(more, 2), self._most_sweeps)
+        # Once the residual falls fast the policy has settled, and is worth evaluating well.
+        return self._sweep(residual, max(span * min(1 / CUT, progress or 1), enough / 2))
 
     def _sweep(self, residual: Floats, goal: float) -> Floats:
-        inputs = self._chain, self._bellman.discount, residual
+        inputs, sweep = (self._chain, self._bellman.discount, residual), direct(relax)
         old, new = residual.copy(), np.empty(residual.size)
-        for _ in range(self._most_sweeps):
-            changes = self._blocks.run(partial(relax, *inputs, old, new))
+        self._spent += self._overhead
+        for _ in range(self._sweeps):
+            rise, fall = self._blocks.run(sweep, *inputs, old, new)
             old, new, self._spent = new, old, self._spent + 1
-            if max(most for _, most in changes) - min(least for least, _ in changes) <= goal:
+            if rise + fall <= goal:
                 break
         return old

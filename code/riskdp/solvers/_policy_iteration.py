@@ -24,10 +24,10 @@ def policy_iteration(
 ) -> Answer:
     """Improve and evaluate in turn. With no evaluation, this is value iteration."""
     bellman = CompiledBellman(table, risk, discount, job)
-    newton = NewtonSteps(bellman, job) if goal.accelerate else None
+    newton = NewtonSteps(bellman, _may_cycle(table, risk), job) if goal.accelerate else None
     values = Values(np.zeros(bellman.pairs.size) if start is None else start.copy(), discount)
     history = [values.relative.copy()] if goal.history else None
-    record, may_cycle, cycled = Record(), _may_cycle(table, risk), False
+    record = Record()
     for iteration in goal.sweeps:
         # Improvement: apply the operator, and bound the error by the size of the change.
         last = iteration == goal.sweeps[-1]
@@ -46,13 +46,12 @@ def policy_iteration(
             break
 
         # Evaluation: move towards the value of the policy that was greedy.
-        cycled |= may_cycle and record.stalled
         if newton is None:
             values.move(residual)
-        elif cycled:
+        elif newton.cycling:
             values.move(_safe_step(bellman, risk, values.relative, tol, job))
         else:
-            values.move(newton.step(values.relative, residual, 2 * size, tol * (1 - discount)))
+            values.move(newton.step(residual, 2 * size, tol * (1 - discount)))
         job.advance()
     values.move(residual)
     bellman.improve(values.relative, values.tie(bound) + noise)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskdp._kernels import kernel, part
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
 from riskdp.solvers._bellman import EPSILON
-from riskdp.solvers._linear import extent
 
 # With no `tol`, the error sought: absolute for values above 1, and relative for smaller ones.
 DEFAULT_TOLERANCE = 1e-8
@@ -54,7 +54,7 @@ class Values:
 
     def __init__(self, relative: Floats, discount: float) -> None:
         self.level, self.relative, self._rate = 0.0, relative, 1 - discount
-        self._reach = 0.0
+        self._reach, self._change = 0.0, np.empty(relative.size)
 
     @property
     def size(self) -> float:
@@ -72,25 +72,54 @@ class Values:
         To extrapolate is to move to the level that centres the residual. Its size is then half
         its span, and the usual error bound becomes the span bound.
         """
-        residual = improved - self.relative
-        low, high = extent(residual)
-        if extrapolate:
-            self.level = (low / 2 + high / 2) / self._rate
-        earned = self._rate * self.level
-        residual -= earned
-        return residual, max(high - earned, earned - low)
+        self.level, size = _residual(
+            improved, self.relative, self.level, self._rate, extrapolate, self._change
+        )
+        return self._change, size
 
     def move(self, step: Floats, centre: bool = True) -> None:
-        self.relative += step
-        low, high = extent(self.relative)
-        level = self.level + (low / 2 + high / 2) if centre else self.level
-        shift = level - self.level
-        self.relative -= shift
-        self.level, self._reach = level, max(high - shift, shift - low)
+        self.level, self._reach = _move(self.relative, step, self.level, centre)
 
     def tie(self, bound: float) -> float:
         """Return the gap within which two actions cannot be told apart."""
         return min(2 * bound, WIDEST_TIE * min(self._rate * self.size, 1.0))
+
+
+@kernel
+def _residual(
+    improved: Floats,
+    relative: Floats,
+    level: float,
+    rate: float,
+    extrapolate: bool,
+    residual: Floats,
+) -> tuple[float, float]:
+    low, high = _combine(improved, relative, -1.0, residual)
+    if extrapolate:
+        level = (low / 2 + high / 2) / rate
+    earned = rate * level
+    for state in range(residual.size):
+        residual[state] -= earned
+    return level, high - earned if high - earned > earned - low else earned - low
+
+
+@kernel
+def _move(relative: Floats, step: Floats, level: float, centre: bool) -> tuple[float, float]:
+    low, high = _combine(relative, step, 1.0, relative)
+    shift = (level + (low / 2 + high / 2)) - level if centre else 0.0
+    for state in range(relative.size):
+        relative[state] -= shift
+    return level + shift, high - shift if high - shift > shift - low else shift - low
+
+
+@part
+def _combine(first: Floats, second: Floats, sign: float, result: Floats) -> tuple[float, float]:
+    """Write ``first + sign * second`` to `result`, and return its least and greatest entry."""
+    low, high = math.inf, -math.inf
+    for state in range(result.size):
+        result[state] = entry = first[state] + sign * second[state]
+        low, high = entry if entry < low else low, entry if entry > high else high
+    return low, high
 
 
 # The values, the best pairs, the sweeps made, the error bound and the history.
