@@ -10,20 +10,30 @@ uint64: Any = numba.uint64
 int64: Any = numba.int64
 
 
-def _compiler(fastmath: set[str], **extra: bool) -> Callable[[Callable[..., Any]], Any]:
-    # These kernels allocate nothing, and counting references to slices would double their time.
-    options: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, **extra}
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath, **options)
+# These kernels allocate nothing, and counting references to slices would double their time.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+# Every kernel sets fastmath, which would otherwise be inherited from the first to call it.
+_IN_ORDER = {"contract"}
+# Sums may be taken in any order, and so on vector instructions.
+_SUMMING = {"contract", "reassoc"}
+# So may the least of some numbers, if none of them is NaN.
+_FINITE = {"contract", "reassoc", "nnan", "nsz"}
 
 
-# Each sets fastmath, which would otherwise be inherited from the first kernel to call it.
-kernel = _compiler({"contract"})
-# May add in any order, and so on vector instructions. NaN and infinity keep their meaning.
-summing_kernel = _compiler({"contract", "reassoc"})
-# The same for numbers that are never NaN, whose least can then be found in any order too.
-finite_kernel = _compiler({"contract", "reassoc", "nnan", "nsz"})
-# Parts of other kernels, which Python cannot call.
-part = _compiler({"contract"}, forceinline=True, no_cpython_wrapper=True)
+def _compiler(fastmath: set[str], **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    return numba.njit(fastmath=fastmath, **_OPTIONS, **options)
+
+
+kernel, summing_kernel, finite_kernel = (
+    _compiler(flags, cache=True, nogil=True) for flags in (_IN_ORDER, _SUMMING, _FINITE)
+)
+# Parts of kernels. Python cannot call them, so they compile faster.
+part, summing_part, finite_part = (
+    _compiler(flags, no_cpython_wrapper=True) for flags in (_IN_ORDER, _SUMMING, _FINITE)
+)
+inlined_part = _compiler(_IN_ORDER, no_cpython_wrapper=True, forceinline=True)
+
+_entry_points: dict[Any, Any] = {}
 
 
 def direct(compiled: Any) -> Any:
@@ -31,5 +41,9 @@ def direct(compiled: Any) -> Any:
 
     With named tuples that look takes longer than a sweep of a small model.
     """
-    versions = getattr(compiled, "overloads", {})
-    return next(iter(versions.values())).entry_point if len(versions) == 1 else compiled
+    if compiled not in _entry_points:
+        versions = list(getattr(compiled, "overloads", {}).values())
+        if len(versions) != 1:
+            return compiled
+        _entry_points[compiled] = versions[0].entry_point
+    return _entry_points[compiled]

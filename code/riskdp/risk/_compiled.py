@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskdp._kernels import summing_kernel
+from riskdp._kernels import summing_part
 from riskdp._types import Bools, Floats
 from riskdp.risk.base import RiskMeasure
 
@@ -73,7 +73,7 @@ def is_compiled(risk: object) -> bool:
     return isinstance(risk, CompiledMeasure) and "_kernels" in vars(type(risk))
 
 
-@summing_kernel
+@summing_part
 def mean_size(values: Floats, probabilities: Floats, parameter: float) -> float:
     """The rounding scale of a measure that is a correction to the mean."""
     size = 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from riskdp._kernels import part
+from riskdp._kernels import inlined_part
 
 # Adding this rounds a number to a whole one, which then stands in the low bits of the sum.
 ROUNDER = 1.5 * 2.0**52
@@ -16,7 +16,7 @@ SERIES = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
 UNDERFLOW = -708.0
 
 
-@part
+@inlined_part
 def exp_minus(x: float, constant: float) -> float:
     """Return exp(x) - constant for x up to 709. With a constant of 1 it is as exact as expm1."""
     clipped = x if x > UNDERFLOW else UNDERFLOW

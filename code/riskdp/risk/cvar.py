@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from riskdp._kernels import kernel, summing_kernel
+from riskdp._kernels import part, summing_kernel
 from riskdp._types import Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
 from riskdp.risk.base import TailMeasure
@@ -22,7 +22,7 @@ def _worth(values: Floats, probabilities: Floats, tail: float) -> float:
     return edge - shortfall / tail
 
 
-@kernel
+@part
 def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
     edge = quantile(values, probabilities, tail)
     inside, on_edge = 0.0, 0.0
@@ -34,7 +34,7 @@ def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) 
         slopes[i] = probabilities[i] * ((values[i] < edge) + share * (values[i] == edge))
 
 
-@kernel
+@part
 def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
     if tail == 1:
         return mean_size(values, probabilities, tail)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from riskdp._checks import check_number
-from riskdp._kernels import finite_kernel, kernel
+from riskdp._kernels import finite_kernel, finite_part, part
 from riskdp._types import Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
 from riskdp.risk._exponential import exp_minus
@@ -31,7 +31,7 @@ def entropic(values: Floats, probabilities: Floats, aversion: float) -> float:
     return origin - (math.log1p(total) if mild else math.log(total)) / aversion
 
 
-@finite_kernel
+@finite_part
 def _mean_and_extreme(
     values: Floats, probabilities: Floats, aversion: float
 ) -> tuple[float, float]:
@@ -44,14 +44,14 @@ def _mean_and_extreme(
     return mean, sign * least
 
 
-@kernel
+@part
 def _slopes(values: Floats, probabilities: Floats, aversion: float, slopes: Floats) -> None:
     _, extreme = _mean_and_extreme(values, probabilities, aversion)
     for i in range(values.size):
         slopes[i] = probabilities[i] * exp_minus(aversion * (extreme - values[i]), 0.0)
 
 
-@kernel
+@part
 def _rounding_scale(values: Floats, probabilities: Floats, aversion: float) -> float:
     mean, extreme = _mean_and_extreme(values, probabilities, aversion)
     size = mean_size(values, probabilities, aversion)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from riskdp._kernels import kernel, summing_kernel
+from riskdp._kernels import kernel, part, summing_part
 from riskdp._types import Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
 from riskdp.risk._exponential import exp_minus
@@ -26,7 +26,7 @@ def _worth(values: Floats, probabilities: Floats, tail: float) -> float:
     return max(entropic(values, probabilities, aversion) + math.log(tail) / aversion, worst)
 
 
-@kernel
+@part
 def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
     worst, unit = _origin_and_unit(values)
     aversion = _best_aversion(values, probabilities, tail, worst, unit) if tail < 1 else 0.0
@@ -35,13 +35,13 @@ def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) 
         slopes[i] = probabilities[i] * (math.exp(-aversion * gap) if gap > 0 else 1.0)
 
 
-@kernel
+@part
 def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
     size = mean_size(values, probabilities, tail)
     return size if tail == 1 else max(size, abs(_origin_and_unit(values)[0]))
 
 
-@kernel
+@part
 def _origin_and_unit(values: Floats) -> tuple[float, float]:
     """Return the shift and the scale that map the outcomes onto [0, 1]."""
     worst = best = values[0]
@@ -50,7 +50,7 @@ def _origin_and_unit(values: Floats) -> tuple[float, float]:
     return worst, best - worst if best > worst else 1.0
 
 
-@summing_kernel
+@summing_part
 def _best_aversion(
     values: Floats, probabilities: Floats, tail: float, worst: float, unit: float
 ) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from riskdp._kernels import kernel, summing_kernel
+from riskdp._kernels import part, summing_kernel
 from riskdp._types import Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
 
@@ -15,7 +15,7 @@ def expectation(values: Floats, probabilities: Floats, parameter: float) -> floa
     return mean
 
 
-@kernel
+@part
 def _slopes(values: Floats, probabilities: Floats, parameter: float, slopes: Floats) -> None:
     for i in range(values.size):
         slopes[i] = probabilities[i]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from riskdp._checks import check_number
-from riskdp._kernels import kernel, summing_kernel
+from riskdp._kernels import part, summing_kernel
 from riskdp._types import Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
 from riskdp.risk.mean import expectation
@@ -23,7 +23,7 @@ def _worth(values: Floats, probabilities: Floats, aversion: float) -> float:
     return mean + (drift - aversion / 2 * (square - drift * drift))
 
 
-@kernel
+@part
 def _slopes(values: Floats, probabilities: Floats, aversion: float, slopes: Floats) -> None:
     mean = expectation(values, probabilities, 0.0)
     for i in range(values.size):

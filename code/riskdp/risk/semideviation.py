@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 from riskdp._checks import check_number
-from riskdp._kernels import kernel
+from riskdp._kernels import kernel, part
 from riskdp._types import Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
 from riskdp.risk.mean import expectation
 
 
-@kernel
+@part
 def _semideviation(values: Floats, probabilities: Floats, mean: float) -> float:
     # In units of the deepest shortfall, no square can overflow or vanish.
     deepest, square = 0.0, 0.0
@@ -28,7 +28,7 @@ def _worth(values: Floats, probabilities: Floats, weight: float) -> float:
     return mean - weight * _semideviation(values, probabilities, mean)
 
 
-@kernel
+@part
 def _slopes(values: Floats, probabilities: Floats, weight: float, slopes: Floats) -> None:
     mean = expectation(values, probabilities, 0.0)
     deviation = _semideviation(values, probabilities, mean)

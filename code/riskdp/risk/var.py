@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from riskdp._kernels import finite_kernel, kernel
+from riskdp._kernels import finite_kernel, part
 from riskdp._types import Bools, Floats
 from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape
 from riskdp.risk.base import TAIL_SLACK, TailMeasure
@@ -34,14 +34,14 @@ def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
     return high
 
 
-@kernel
+@part
 def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
     edge = quantile(values, probabilities, tail)
     for i in range(values.size):
         slopes[i] = probabilities[i] if values[i] == edge else 0.0
 
 
-@kernel
+@part
 def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
     # The worth is one of the values, and nothing is summed.
     return 0.0

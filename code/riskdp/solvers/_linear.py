@@ -8,12 +8,12 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from riskdp._jobs import Job
-from riskdp._kernels import direct, kernel, uint64
+from riskdp._kernels import direct, inlined_part, int64, kernel, uint64
 from riskdp._types import Floats, Ints
 from riskdp.mdp.table import ranges, starts_of
 
 # The operations of one elimination: so few that it is always tried, and as many as it may take.
-FREE_ELIMINATION, MOST_ELIMINATION = 500_000, 4_000_000_000
+FREE_ELIMINATION, MOST_ELIMINATION = 100_000, 4_000_000_000
 # The numbers that it may store.
 MOST_STORED = 50_000_000
 # A fainter flow would only bring in subnormal numbers, which are slow.
@@ -139,10 +139,25 @@ def relax(
     """Set ``new = residual + discount * W old`` in some states; return the most rise and fall."""
     rise = fall = -math.inf
     for state in range(uint64(low), uint64(high)):
-        later = 0.0
-        for entry in range(uint64(chain.start[state]), uint64(chain.stop[state])):
-            later += chain.weight[entry] * old[uint64(chain.column[entry])]
+        start, stop = chain.start[state], chain.stop[state]
+        later = weigh(chain.weight, start, chain.column, start, stop, old, int64(0))
         new[state] = residual[state] + discount * later
         change = new[state] - old[state]
         rise, fall = change if change > rise else rise, -change if -change > fall else fall
     return rise, fall
+
+
+@inlined_part
+def weigh(
+    weights: Floats, first: int, columns: Ints, start: int, stop: int, vector: Floats, offset: int
+) -> float:
+    """Return the sum of ``vector[columns[start:stop] + offset] * weights[first:]``."""
+    # Two running sums hide the delay of an addition. Vector code would be slower on short rows.
+    i, j, one, even, odd = uint64(first), uint64(start), uint64(1), 0.0, 0.0
+    while j + one < uint64(stop):
+        even += weights[i] * vector[uint64(columns[j] + offset)]
+        odd += weights[i + one] * vector[uint64(columns[j + one] + offset)]
+        i, j = i + one + one, j + one + one
+    if j < uint64(stop):
+        even += weights[i] * vector[uint64(columns[j] + offset)]
+    return even + odd

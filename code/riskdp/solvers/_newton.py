@@ -13,7 +13,7 @@ from riskdp.solvers._blocks import Blocks
 from riskdp.solvers._linear import FREE_ELIMINATION, Chain, Elimination, relax, solve_exactly
 
 # Sweeps of the chosen pairs may cost this many times a sweep of all pairs,
-EFFORT = 6
+EFFORT = 5
 # and they stop sooner once they have cut the span of the residual by this factor.
 CUT = 100
 # An operation of the elimination is this much cheaper than an entry of a sweep.

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from riskdp._kernels import int64, kernel, part, summing_kernel, uint64
+from riskdp._kernels import int64, kernel, part, summing_part, uint64
 from riskdp._types import Floats, Ints
 from riskdp.mdp.table import Table
 from riskdp.risk._compiled import Kernels
-from riskdp.solvers._linear import Chain
+from riskdp.solvers._linear import Chain, weigh
 
 # Worths whose relative difference is below this are tied: rounding alone could part them.
 ROUNDING = 2.0**-48
@@ -94,43 +94,46 @@ def _improve(
         first, stop = uint64(table.first_pair[state]), uint64(table.first_pair[state + one])
         best = bar = -math.inf
         # The best lottery so far: its offset, worth and row of returns, and its tangent plane.
-        held, held_offset, held_worth, held_row, intercept = -1, 0, 0.0, 0, math.nan
+        held, held_offset, held_worth, held_row = uint64(-1), int64(0), 0.0, int64(0)
+        intercept = math.nan
         # Last sweep's best pair goes first, so that the bar for the others is high.
         guess = pair = uint64(memory.pairs[state])
         waiting = first
         while pair < stop:
-            lottery, offset, sure = table.lottery[pair], int64(table.offset[pair]), table.sure[pair]
-            mean, shared = table.lottery_mean[uint64(lottery)], known.size > 0 and offset == 0
-            if shared and not math.isnan(known[uint64(lottery)]):
-                ceiling = known[uint64(lottery)]
+            lottery, offset = uint64(table.lottery[pair]), int64(table.offset[pair])
+            sure, mean = table.sure[pair], table.lottery_mean[lottery]
+            shared = known.size > 0 and offset == 0
+            if shared and not math.isnan(known[lottery]):
+                ceiling = known[lottery]
             elif concave and not shared and sure + mean + top < bar:
                 ceiling = mean + top
             else:
-                targets, odds, gains = _outcomes(table, lottery)
-                ceiling, tangent = math.inf, scratch[2, : odds.size]
+                start, end = table.first_outcome[lottery], table.first_outcome[lottery + one]
+                ceiling, targets = math.inf, table.next_state
                 if LINEAR or (concave and not shared and pair != guess and lottery != held):
-                    ceiling = mean + _weigh(odds, later, targets, offset)
+                    ceiling = mean + weigh(
+                        table.probability, start, targets, start, end, later, offset
+                    )
                 elif concave and lottery == held:
+                    tangent, origin = scratch[2], int64(0)
                     if math.isnan(intercept):
-                        slopes(scratch[held_row, : odds.size], odds, parameter, tangent)
-                        total = _total(tangent)
-                        for i in range(tangent.size):
-                            tangent[i] /= total
-                        intercept = held_worth - _weigh(tangent, later, targets, held_offset)
-                    ceiling = intercept + _weigh(tangent, later, targets, offset)
+                        _tilt(scratch[held_row], table.probability[start:end], parameter, tangent)
+                        intercept = held_worth - weigh(
+                            tangent, origin, targets, start, end, later, held_offset
+                        )
+                    ceiling = intercept + weigh(tangent, origin, targets, start, end, later, offset)
                 if not LINEAR and (shared or not sure + ceiling < bar):
-                    returns = scratch[1 - held_row, : odds.size]
-                    _fill(returns, gains, later, targets, offset)
-                    ceiling = worth(returns, odds, parameter)
+                    returns = scratch[1 - held_row, : end - start]
+                    _fill(returns, table.reward, targets, start, later, offset)
+                    ceiling = worth(returns, table.probability[start:end], parameter)
                     if sure + ceiling > best:
                         held, held_offset, held_worth = lottery, offset, ceiling
                         held_row, intercept = 1 - held_row, math.nan
                 if shared:
-                    known[uint64(lottery)] = ceiling
-            ceilings[pair] = sure + ceiling
-            if not ceilings[pair] <= best and not math.isnan(best):
-                best = ceilings[pair]
-                bar = best - tie - MARGIN * (size + abs(best))
+                    known[lottery] = ceiling
+            ceilings[pair] = ceiling = sure + ceiling
+            if ceiling > best or math.isnan(ceiling):
+                best, bar = ceiling, ceiling - tie - MARGIN * (size + abs(ceiling))
             while waiting < stop:
                 if waiting != guess:
                     ceilings[waiting] += rise
@@ -143,17 +146,18 @@ def _improve(
         while ceilings[chosen] < best - tie - ROUNDING * abs(best):
             chosen += one
         memory.improved[state], memory.pairs[state] = best, chosen
-        picked = uint64(table.lottery[chosen])
-        _, odds, gains = _outcomes(table, table.lottery[chosen])
-        if math.isnan(memory.scale[picked]):
+        lottery = uint64(table.lottery[chosen])
+        start, end = table.first_outcome[lottery], table.first_outcome[lottery + one]
+        if math.isnan(memory.scale[lottery]):
             # A copy has the type of the returns, so that the measure's parts compile once.
-            for i in range(odds.size):
-                scratch[0, i] = gains[i]
-            memory.scale[picked] = rounding_scale(scratch[0, : odds.size], odds, parameter)
-        scale = memory.scale[picked] + abs(table.sure[chosen]) + abs(best) + size
+            gains = scratch[0, : end - start]
+            for i in range(gains.size):
+                gains[i] = table.reward[start + i]
+            memory.scale[lottery] = rounding_scale(gains, table.probability[start:end], parameter)
+        scale = memory.scale[lottery] + abs(table.sure[chosen]) + abs(best) + size
         if not scale <= largest:
             largest = scale if scale < OVERFLOW else math.inf
-        summed = scale * odds.size if scale * odds.size > summed else summed
+        summed = scale * (end - start) if scale * (end - start) > summed else summed
     return largest, summed
 
 
@@ -172,53 +176,45 @@ def _linearise(
         pair = memory.pairs[state]
         if LINEAR and pair == written[state]:
             continue
-        targets, odds, gains = _outcomes(table, table.lottery[uint64(pair)])
-        offset, entry, total = int64(table.offset[uint64(pair)]), uint64(chain.start[state]), 1.0
-        returns, weights = scratch[0, : odds.size], scratch[1, : odds.size]
+        lottery, offset = table.lottery[pair], int64(table.offset[pair])
+        start, end = table.first_outcome[lottery], table.first_outcome[lottery + 1]
         if not LINEAR:
-            _fill(returns, gains, memory.later, targets, offset)
-            slopes(returns, odds, parameter, weights)
-            total = _total(weights)
-        for i in range(odds.size):
-            weight = odds[i] if LINEAR else weights[i]
-            if weight > FAINT * total:
-                chain.column[entry], chain.weight[entry] = targets[i] + offset, weight / total
+            _fill(
+                scratch[0, : end - start],
+                table.reward,
+                table.next_state,
+                start,
+                memory.later,
+                offset,
+            )
+            _tilt(scratch[0], table.probability[start:end], parameter, scratch[1])
+        entry = uint64(chain.start[state])
+        for i in range(uint64(end - start)):
+            row = uint64(start) + i
+            weight = table.probability[row] if LINEAR else scratch[1, i]
+            if weight > FAINT:
+                chain.column[entry], chain.weight[entry] = table.next_state[row] + offset, weight
                 entry += uint64(1)
         chain.stop[state], written[state] = entry, pair
 
 
-@part
-def _outcomes(table: Table, lottery: int) -> tuple[Ints, Floats, Floats]:
-    start = uint64(table.first_outcome[uint64(lottery)])
-    stop = uint64(table.first_outcome[uint64(lottery + 1)])
-    return table.next_state[start:stop], table.probability[start:stop], table.reward[start:stop]
-
-
-@part
-def _fill(returns: Floats, gains: Floats, later: Floats, targets: Ints, offset: int) -> None:
-    for i in range(returns.size):
-        returns[i] = gains[i] + later[uint64(targets[i] + offset)]
-
-
-@part
-def _weigh(weights: Floats, later: Floats, targets: Ints, offset: int) -> float:
-    # Two running sums hide the delay of an addition. Vector code would be slower on short rows.
-    size, one = uint64(weights.size), uint64(1)
-    even = weights[size - one] * later[uint64(targets[size - one] + offset)] if size & one else 0.0
-    odd = 0.0
-    for half in range(size >> one):
-        i = half + half
-        even += weights[i] * later[uint64(targets[i] + offset)]
-        odd += weights[i + one] * later[uint64(targets[i + one] + offset)]
-    return even + odd
-
-
-@summing_kernel
-def _total(weights: Floats) -> float:
+def _tilt(returns: Floats, odds: Floats, parameter: float, weights: Floats) -> None:
+    """Write the measure's slopes, scaled to sum to 1, to the start of `weights`."""
+    slopes(returns[: odds.size], odds, parameter, weights)
     total = 0.0
-    for i in range(weights.size):
+    for i in range(odds.size):
         total += weights[i]
-    return total
+    for i in range(odds.size):
+        weights[i] *= 1 / total
+
+
+@part
+def _fill(
+    returns: Floats, reward: Floats, targets: Ints, start: int, later: Floats, offset: int
+) -> None:
+    for i in range(uint64(returns.size)):
+        row = uint64(start) + i
+        returns[i] = reward[row] + later[uint64(targets[row] + offset)]
 
 
 @cache
@@ -234,6 +230,7 @@ def compiled_for(kernels: Kernels, linear: bool) -> tuple[Any, Any]:
     def bind(template: Callable[..., Any]) -> Any:
         bound = types.FunctionType(template.__code__, scope)
         bound.__qualname__ = f"{template.__name__}_{zlib.crc32(source.encode()):08x}"
-        return kernel(bound)
+        return bound
 
-    return bind(_improve), bind(_linearise)
+    scope["_tilt"] = summing_part(bind(_tilt))
+    return kernel(bind(_improve)), kernel(bind(_linearise))
