@@ -52,7 +52,7 @@ def test_text_in_a_table_stays_text(shown):
 
 def test_source_of_a_compiled_function_is_shown(shown):
     show_source(entropic)
-    assert shown[0]["text/markdown"].startswith("```python\n@finite_kernel")
+    assert shown[0]["text/markdown"].startswith("```python\n@kernel")
     assert "def entropic(" in shown[0]["text/markdown"]
 
 

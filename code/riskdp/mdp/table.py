@@ -33,6 +33,8 @@ class Table(NamedTuple):
     time: Floats
     lottery_mean: Floats
     """The mean of ``reward`` in each lottery."""
+    lottery_size: Floats
+    """The mean of its absolute value, which sets the rounding in that mean."""
     longest: int
     """The most rows in one lottery."""
     n_outcomes: int
@@ -55,7 +57,7 @@ def shared_table(
     """Take over sound columns. Their types are fixed here, so that a kernel compiles once."""
     starts, lotteries = _column(first_outcome, np.int64), _column(lottery, np.int32)
     chances, rewards = _column(probability, np.float64), _column(reward, np.float64)
-    lengths = np.diff(starts)
+    lengths, terms = np.diff(starts), chances * rewards
     return Table(
         first_pair=_column(first_pair, np.int64),
         action=_column(action, np.int64),
@@ -67,7 +69,8 @@ def shared_table(
         probability=chances,
         reward=rewards,
         time=_column(np.ones(rewards.size) if time is None else time, np.float64),
-        lottery_mean=_column(np.add.reduceat(chances * rewards, starts[:-1]), np.float64),
+        lottery_mean=_column(np.add.reduceat(terms, starts[:-1]), np.float64),
+        lottery_size=_column(np.add.reduceat(np.abs(terms, out=terms), starts[:-1]), np.float64),
         longest=int(lengths.max()),
         n_outcomes=int(lengths[lotteries].sum()),
     )

@@ -2,24 +2,12 @@
 
 from abc import abstractmethod
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from riskdp._kernels import summing_part
 from riskdp._types import Bools, Floats
 from riskdp.risk.base import RiskMeasure
-
-
-class Kernels(NamedTuple):
-    """Compiled functions of (values, probabilities, parameter)."""
-
-    worth: Any
-    """Returns the worth of the lottery."""
-    slopes: Any
-    """Writes the worth's derivative in each value, times any one factor, to a fourth argument."""
-    rounding_scale: Any
-    """Returns the size of the terms that the worth is summed from, which may cancel in it."""
 
 
 class Shape(Enum):
@@ -36,7 +24,7 @@ class Shape(Enum):
 
 
 class CompiledMeasure(RiskMeasure):
-    """A measure with kernels. One that leaves out a part cannot be created."""
+    """A measure with a kernel. One that leaves out a part cannot be created."""
 
     @property
     @abstractmethod
@@ -45,7 +33,12 @@ class CompiledMeasure(RiskMeasure):
 
     @property
     @abstractmethod
-    def _kernels(self) -> Kernels: ...
+    def _kernel(self) -> Any:
+        """A compiled function of (values, probabilities, parameter, slopes), as a staticmethod.
+
+        It writes the worth's derivative in each value to the start of `slopes`. It returns the
+        worth and its rounding scale: the size of the terms that were summed, which may cancel.
+        """
 
     @property
     @abstractmethod
@@ -56,7 +49,7 @@ class CompiledMeasure(RiskMeasure):
     def _shape(self) -> Shape: ...
 
     def _worth(self, values: Floats, probabilities: Floats) -> float:
-        return self._kernels.worth(values, probabilities, self._parameter)
+        return self._kernel(values, probabilities, self._parameter, np.empty(values.size))[0]
 
     def _concave_minorant(self, holds_up: Bools) -> tuple[Bools, "CompiledMeasure"]:
         """Return outcomes to keep, and a concave measure of them that is never above this one.
@@ -69,14 +62,5 @@ class CompiledMeasure(RiskMeasure):
 
 
 def is_compiled(risk: object) -> bool:
-    """Say whether `risk` names kernels itself. A subclass may value lotteries in its own way."""
-    return isinstance(risk, CompiledMeasure) and "_kernels" in vars(type(risk))
-
-
-@summing_part
-def mean_size(values: Floats, probabilities: Floats, parameter: float) -> float:
-    """The rounding scale of a measure that is a correction to the mean."""
-    size = 0.0
-    for i in range(values.size):
-        size += probabilities[i] * abs(values[i])
-    return size
+    """Say whether `risk` names a kernel itself. A subclass may value lotteries in its own way."""
+    return isinstance(risk, CompiledMeasure) and "_kernel" in vars(type(risk))

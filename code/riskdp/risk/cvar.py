@@ -2,43 +2,31 @@
 
 from dataclasses import dataclass
 
-from riskdp._kernels import part, summing_kernel
+from riskdp._kernels import summing_kernel
 from riskdp._types import Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.risk.base import TailMeasure
 from riskdp.risk.mean import expectation
 from riskdp.risk.var import quantile
 
 
 @summing_kernel
-def _worth(values: Floats, probabilities: Floats, tail: float) -> float:
+def _tail_mean(
+    values: Floats, probabilities: Floats, tail: float, slopes: Floats
+) -> tuple[float, float]:
     if tail == 1:
         # Measured from the top, a rare jackpot would swamp the digits of the mean.
-        return expectation(values, probabilities, 0.0)
+        return expectation(values, probabilities, 0.0, slopes)
     edge = quantile(values, probabilities, tail)
-    shortfall = 0.0
+    shortfall = inside = on_edge = 0.0
     for i in range(values.size):
-        shortfall += probabilities[i] * max(edge - values[i], 0.0)
-    return edge - shortfall / tail
-
-
-@part
-def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
-    edge = quantile(values, probabilities, tail)
-    inside, on_edge = 0.0, 0.0
-    for i in range(values.size):
+        shortfall += probabilities[i] * (edge - values[i] if values[i] < edge else 0.0)
         inside += probabilities[i] * (values[i] < edge)
         on_edge += probabilities[i] * (values[i] == edge)
     share = max(tail - inside, 0.0) / on_edge
     for i in range(values.size):
-        slopes[i] = probabilities[i] * ((values[i] < edge) + share * (values[i] == edge))
-
-
-@part
-def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
-    if tail == 1:
-        return mean_size(values, probabilities, tail)
-    return abs(quantile(values, probabilities, tail))
+        slopes[i] = probabilities[i] * ((values[i] < edge) + share * (values[i] == edge)) / tail
+    return edge - shortfall / tail, abs(edge) + shortfall / tail
 
 
 @dataclass(frozen=True)
@@ -59,5 +47,5 @@ class CVaR(TailMeasure, CompiledMeasure):
     """
 
     monotone = True
-    _kernels = Kernels(_worth, _slopes, _rounding_scale)
+    _kernel = staticmethod(_tail_mean)
     _shape = Shape.CONCAVE

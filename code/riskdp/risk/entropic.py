@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from riskdp._checks import check_number
-from riskdp._kernels import finite_kernel, finite_part, part
+from riskdp._kernels import finite_kernel, kernel, part
 from riskdp._types import Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.risk._exponential import exp_minus
 
 # Up to this exponent at the extreme outcome, the worth is a correction to the mean.
@@ -15,47 +15,57 @@ MILD = 1.0
 NO_PREMIUM = 1e-200
 
 
-@finite_kernel
+@kernel
 def entropic(values: Floats, probabilities: Floats, aversion: float) -> float:
-    """The entropic worth of a lottery, to full precision at any aversion."""
-    mean, extreme = _mean_and_extreme(values, probabilities, aversion)
-    if abs(aversion) * abs(mean - extreme) < NO_PREMIUM:
-        return mean
-    # Measured from the mean, exp - 1 and log1p keep every digit of a small premium.
-    # Measured from the extreme outcome, no exponent is positive and none can overflow.
-    mild = aversion * (mean - extreme) < MILD
-    origin, constant = (mean, 1.0) if mild else (extreme, 0.0)
-    total = 0.0
-    for i in range(values.size):
-        total += probabilities[i] * exp_minus(aversion * (origin - values[i]), constant)
-    return origin - (math.log1p(total) if mild else math.log(total)) / aversion
-
-
-@finite_part
-def _mean_and_extreme(
-    values: Floats, probabilities: Floats, aversion: float
-) -> tuple[float, float]:
-    """Return the mean, and the outcome that weighs most: the worst, unless risk is sought."""
-    sign = 1.0 if aversion > 0 else -1.0
-    mean, least = 0.0, sign * values[0]
+    """The entropic worth of one lottery, to full precision at any aversion."""
+    mean, extreme = 0.0, values[0]
     for i in range(values.size):
         mean += probabilities[i] * values[i]
-        least = sign * values[i] if sign * values[i] < least else least
-    return mean, sign * least
-
-
-@part
-def _slopes(values: Floats, probabilities: Floats, aversion: float, slopes: Floats) -> None:
-    _, extreme = _mean_and_extreme(values, probabilities, aversion)
+        extreme = min(extreme, values[i]) if aversion > 0 else max(extreme, values[i])
+    if abs(aversion * (mean - extreme)) < NO_PREMIUM:
+        return mean
+    total = 0.0
+    if aversion * (mean - extreme) < MILD:
+        # Measured from the mean, expm1 and log1p keep every digit of a small premium.
+        for i in range(values.size):
+            total += probabilities[i] * math.expm1(-aversion * (values[i] - mean))
+        return mean - math.log1p(total) / aversion
+    # Measured from the extreme outcome, no exponent is positive and none can overflow.
     for i in range(values.size):
-        slopes[i] = probabilities[i] * exp_minus(aversion * (extreme - values[i]), 0.0)
+        total += probabilities[i] * math.exp(-aversion * (values[i] - extreme))
+    return extreme - math.log(total) / aversion
+
+
+@finite_kernel
+def tilt(
+    values: Floats, probabilities: Floats, aversion: float, slopes: Floats
+) -> tuple[float, float]:
+    """The same sum on vector instructions. The slopes are the tilted probabilities."""
+    sign = 1.0 if aversion > 0 else -1.0
+    mean, scale, least = 0.0, 0.0, sign * values[0]
+    for i in range(values.size):
+        mean += probabilities[i] * values[i]
+        scale += probabilities[i] * abs(values[i])
+        least = sign * values[i] if sign * values[i] < least else least
+    exponent = aversion * (mean - sign * least)
+    origin, constant = (mean, 1.0) if exponent < MILD else (sign * least, 0.0)
+    total = 0.0
+    for i in range(values.size):
+        term = probabilities[i] * exp_minus(aversion * (origin - values[i]), constant)
+        total += term
+        slopes[i] = term + constant * probabilities[i]
+    _divide(slopes, values.size, total + constant)
+    if abs(exponent) < NO_PREMIUM:
+        return mean, scale
+    premium = (math.log1p(total) if exponent < MILD else math.log(total)) / aversion
+    return origin - premium, scale + abs(premium)
 
 
 @part
-def _rounding_scale(values: Floats, probabilities: Floats, aversion: float) -> float:
-    mean, extreme = _mean_and_extreme(values, probabilities, aversion)
-    size = mean_size(values, probabilities, aversion)
-    return size if aversion * (mean - extreme) < MILD else size + abs(extreme)
+def _divide(numbers: Floats, count: int, divisor: float) -> None:
+    # Apart, so that no reordering turns it into a product with an inverse, which could overflow.
+    for i in range(count):
+        numbers[i] /= divisor
 
 
 @dataclass(frozen=True)
@@ -77,7 +87,7 @@ class Entropic(CompiledMeasure):
     aversion: float
 
     monotone = True
-    _kernels = Kernels(entropic, _slopes, _rounding_scale)
+    _kernel = staticmethod(tilt)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "aversion", check_number("aversion", self.aversion))
@@ -89,3 +99,6 @@ class Entropic(CompiledMeasure):
     @property
     def _shape(self) -> Shape:
         return Shape.of_aversion(self.aversion)
+
+    def _worth(self, values: Floats, probabilities: Floats) -> float:
+        return entropic(values, probabilities, self.aversion)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from riskdp._kernels import kernel, part, summing_part
 from riskdp._types import Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.risk._exponential import exp_minus
 from riskdp.risk.base import TAIL_SLACK, TailMeasure
-from riskdp.risk.entropic import entropic
+from riskdp.risk.entropic import tilt
 from riskdp.risk.mean import expectation
 
 # Logarithm of the largest aversion tried: its square must not overflow.
@@ -16,29 +16,28 @@ HIGHEST_LOG_AVERSION = 340.0
 
 
 @kernel
-def _worth(values: Floats, probabilities: Floats, tail: float) -> float:
+def _chernoff_bound(
+    values: Floats, probabilities: Floats, tail: float, slopes: Floats
+) -> tuple[float, float]:
     if tail == 1:
-        return expectation(values, probabilities, 0.0)
+        return expectation(values, probabilities, 0.0, slopes)
     worst, unit = _origin_and_unit(values)
     aversion = _best_aversion(values, probabilities, tail, worst, unit) / unit
     if aversion == math.inf:
-        return worst
-    return max(entropic(values, probabilities, aversion) + math.log(tail) / aversion, worst)
+        at_worst = _chance_of(worst, values, probabilities)
+        for i in range(values.size):
+            slopes[i] = probabilities[i] * (values[i] == worst) / at_worst
+        return worst, 0.0
+    worth, scale = tilt(values, probabilities, aversion, slopes)
+    return max(worth + math.log(tail) / aversion, worst), scale - math.log(tail) / aversion
 
 
-@part
-def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
-    worst, unit = _origin_and_unit(values)
-    aversion = _best_aversion(values, probabilities, tail, worst, unit) if tail < 1 else 0.0
+@summing_part
+def _chance_of(value: float, values: Floats, probabilities: Floats) -> float:
+    chance = 0.0
     for i in range(values.size):
-        gap = (values[i] - worst) / unit
-        slopes[i] = probabilities[i] * (math.exp(-aversion * gap) if gap > 0 else 1.0)
-
-
-@part
-def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
-    size = mean_size(values, probabilities, tail)
-    return size if tail == 1 else max(size, abs(_origin_and_unit(values)[0]))
+        chance += probabilities[i] * (values[i] == value)
+    return chance
 
 
 @part
@@ -55,10 +54,7 @@ def _best_aversion(
     values: Floats, probabilities: Floats, tail: float, worst: float, unit: float
 ) -> float:
     """Find the tilt whose relative entropy is -ln(tail), by Newton steps inside a bracket."""
-    at_worst = 0.0
-    for i in range(values.size):
-        at_worst += probabilities[i] * (values[i] == worst)
-    if at_worst >= tail * TAIL_SLACK:
+    if _chance_of(worst, values, probabilities) >= tail * TAIL_SLACK:
         return math.inf
     budget = -math.log(tail)
     # Hoeffding's lemma: a tilt of g has a relative entropy of at most g^2 / 8.
@@ -109,5 +105,5 @@ class EVaR(TailMeasure, CompiledMeasure):
     """
 
     monotone = True
-    _kernels = Kernels(_worth, _slopes, _rounding_scale)
+    _kernel = staticmethod(_chernoff_bound)
     _shape = Shape.CONCAVE

@@ -2,23 +2,21 @@
 
 from dataclasses import dataclass
 
-from riskdp._kernels import part, summing_kernel
+from riskdp._kernels import summing_kernel
 from riskdp._types import Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+from riskdp.risk._compiled import CompiledMeasure, Shape
 
 
 @summing_kernel
-def expectation(values: Floats, probabilities: Floats, parameter: float) -> float:
-    mean = 0.0
+def expectation(
+    values: Floats, probabilities: Floats, parameter: float, slopes: Floats
+) -> tuple[float, float]:
+    mean = scale = 0.0
     for i in range(values.size):
         mean += probabilities[i] * values[i]
-    return mean
-
-
-@part
-def _slopes(values: Floats, probabilities: Floats, parameter: float, slopes: Floats) -> None:
-    for i in range(values.size):
+        scale += probabilities[i] * abs(values[i])
         slopes[i] = probabilities[i]
+    return mean, scale
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,6 @@ class Mean(CompiledMeasure):
     """
 
     monotone = True
-    _kernels = Kernels(expectation, _slopes, mean_size)
+    _kernel = staticmethod(expectation)
     _parameter = 0.0
     _shape = Shape.LINEAR

@@ -3,31 +3,28 @@
 from dataclasses import dataclass
 
 from riskdp._checks import check_number
-from riskdp._kernels import part, summing_kernel
+from riskdp._kernels import summing_kernel
 from riskdp._types import Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.risk.mean import expectation
 
 
 @summing_kernel
-def _worth(values: Floats, probabilities: Floats, aversion: float) -> float:
-    mean = expectation(values, probabilities, 0.0)
+def _mean_variance(
+    values: Floats, probabilities: Floats, aversion: float, slopes: Floats
+) -> tuple[float, float]:
+    mean, scale = expectation(values, probabilities, 0.0, slopes)
     if aversion == 0:
-        return mean
+        return mean, scale
     # The drift is the rounding error of the mean, which a large offset makes matter.
     drift, square = 0.0, 0.0
     for i in range(values.size):
         gap = values[i] - mean
         drift += probabilities[i] * gap
         square += probabilities[i] * gap * gap
-    return mean + (drift - aversion / 2 * (square - drift * drift))
-
-
-@part
-def _slopes(values: Floats, probabilities: Floats, aversion: float, slopes: Floats) -> None:
-    mean = expectation(values, probabilities, 0.0)
-    for i in range(values.size):
-        slopes[i] = probabilities[i] * (1 - aversion * (values[i] - mean))
+        slopes[i] = probabilities[i] * (1 - aversion * gap)
+    premium = aversion / 2 * (square - drift * drift)
+    return mean + (drift - premium), scale + abs(premium)
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class MeanVariance(CompiledMeasure):
 
     aversion: float
 
-    _kernels = Kernels(_worth, _slopes, mean_size)
+    _kernel = staticmethod(_mean_variance)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "aversion", check_number("aversion", self.aversion))

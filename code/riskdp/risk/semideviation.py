@@ -4,39 +4,32 @@ import math
 from dataclasses import dataclass
 
 from riskdp._checks import check_number
-from riskdp._kernels import kernel, part
+from riskdp._kernels import kernel
 from riskdp._types import Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape, mean_size
+from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.risk.mean import expectation
 
 
-@part
-def _semideviation(values: Floats, probabilities: Floats, mean: float) -> float:
-    # In units of the deepest shortfall, no square can overflow or vanish.
-    deepest, square = 0.0, 0.0
+@kernel
+def _mean_semideviation(
+    values: Floats, probabilities: Floats, weight: float, slopes: Floats
+) -> tuple[float, float]:
+    mean, scale = expectation(values, probabilities, 0.0, slopes)
+    deepest = 0.0
     for value in values:
         deepest = max(deepest, mean - value)
+    if deepest == 0:
+        return mean, scale
+    # In units of the deepest shortfall, no square can overflow or vanish.
+    usual = square = 0.0
     for i in range(values.size):
-        if values[i] < mean:
-            square += probabilities[i] * ((mean - values[i]) / deepest) ** 2
-    return deepest * math.sqrt(square)
-
-
-@kernel
-def _worth(values: Floats, probabilities: Floats, weight: float) -> float:
-    mean = expectation(values, probabilities, 0.0)
-    return mean - weight * _semideviation(values, probabilities, mean)
-
-
-@part
-def _slopes(values: Floats, probabilities: Floats, weight: float, slopes: Floats) -> None:
-    mean = expectation(values, probabilities, 0.0)
-    deviation = _semideviation(values, probabilities, mean)
+        slopes[i] = max(mean - values[i], 0.0) / deepest
+        usual += probabilities[i] * slopes[i]
+        square += probabilities[i] * slopes[i] ** 2
+    deviation = math.sqrt(square)
     for i in range(values.size):
-        slopes[i] = max(mean - values[i], 0.0) / deviation if deviation > 0 else 0.0
-    usual = expectation(slopes, probabilities, 0.0)
-    for i in range(values.size):
-        slopes[i] = probabilities[i] * (1 + weight * (slopes[i] - usual))
+        slopes[i] = probabilities[i] * (1 + weight * (slopes[i] - usual) / deviation)
+    return mean - weight * deepest * deviation, 2 * scale + deepest * deviation
 
 
 @dataclass(frozen=True)
@@ -60,7 +53,7 @@ class MeanSemideviation(CompiledMeasure):
     weight: float
 
     monotone = True
-    _kernels = Kernels(_worth, _slopes, mean_size)
+    _kernel = staticmethod(_mean_semideviation)
     _shape = Shape.CONCAVE
 
     def __post_init__(self) -> None:

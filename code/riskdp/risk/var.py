@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from riskdp._kernels import finite_kernel, part
+from riskdp._kernels import finite_part, summing_kernel
 from riskdp._types import Bools, Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape
+from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.risk.base import TAIL_SLACK, TailMeasure
 
 
-@finite_kernel
+@finite_part
 def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
     # Bisection whose ends snap to outcomes: exact, with no sort and no scratch array.
     low = high = values[0]
@@ -34,17 +34,17 @@ def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
     return high
 
 
-@part
-def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
-    edge = quantile(values, probabilities, tail)
+@summing_kernel
+def _value_at_risk(
+    values: Floats, probabilities: Floats, tail: float, slopes: Floats
+) -> tuple[float, float]:
+    edge, on_edge = quantile(values, probabilities, tail), 0.0
     for i in range(values.size):
-        slopes[i] = probabilities[i] if values[i] == edge else 0.0
-
-
-@part
-def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
+        on_edge += values[i] == edge
+    for i in range(values.size):
+        slopes[i] = (values[i] == edge) / on_edge
     # The worth is one of the values, and nothing is summed.
-    return 0.0
+    return edge, 0.0
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class VaR(TailMeasure, CompiledMeasure):
     """
 
     monotone = True
-    _kernels = Kernels(quantile, _slopes, _rounding_scale)
+    _kernel = staticmethod(_value_at_risk)
     _shape = Shape.NEITHER
 
     def _concave_minorant(self, holds_up: Bools) -> tuple[Bools, CompiledMeasure]:
@@ -77,5 +77,5 @@ class VaR(TailMeasure, CompiledMeasure):
 class _WorstCase(VaR):
     """The quantile of the smallest tail, which is the minimum."""
 
-    _kernels = VaR._kernels
+    _kernel = staticmethod(_value_at_risk)
     _shape = Shape.CONCAVE

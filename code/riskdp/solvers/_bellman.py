@@ -16,16 +16,16 @@ from riskdp.mdp._pairs import best_pairs
 from riskdp.mdp.table import Table, pair_states, rows_of, starts_of
 from riskdp.risk._compiled import CompiledMeasure, Shape, is_compiled
 from riskdp.risk.base import Criterion, RiskMeasure
-from riskdp.risk.mean import Mean
 from riskdp.solvers._blocks import Blocks
 from riskdp.solvers._linear import Chain
-from riskdp.solvers._sweeps import ROUNDING, Memory, Setting, compiled_for, open_sweep
+from riskdp.solvers._sweeps import ROUNDING, Memory, Setting, open_sweep, sweep_for
 
 EPSILON = float(np.finfo(np.float64).eps)
 # Beyond this a variance is close to overflow, and the values are taken to have diverged.
 HUGE = 1e150
 # Outcomes that the Python operator holds at a time.
 BATCH = 200_000
+NO_CHAIN = Chain(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
 
 
 class Bellman(ABC):
@@ -46,6 +46,10 @@ class Bellman(ABC):
     def improve(self, value: Floats, tie: float = 0.0) -> Floats:
         """Return T(value), in an array that the next call may overwrite."""
 
+    def break_ties(self, value: Floats, tie: float) -> None:
+        """Move each of `pairs` to the first one whose worth is within `tie` of the best."""
+        self.improve(value, tie)
+
     def _allow_for_rounding(self, scale: float, scale_times_terms: float) -> None:
         self.noise = 2 * EPSILON * scale
         self.rounding = self.noise + EPSILON / 2 * scale_times_terms
@@ -58,48 +62,55 @@ class CompiledBellman(Bellman):
     gives one ceiling. Under a concave measure, the mean and every tangent plane give others.
     """
 
-    def __init__(self, table: Table, risk: CompiledMeasure, discount: float, job: Job) -> None:
+    def __init__(
+        self,
+        table: Table,
+        risk: CompiledMeasure,
+        discount: float,
+        job: Job,
+        bounded: bool = True,
+        chain: Chain | None = None,
+    ) -> None:
         super().__init__(table, discount)
         n_states, n_pairs, n_lotteries = self.pairs.size, table.action.size, table.lottery_mean.size
-        shape, shared = risk._shape, n_lotteries < n_pairs
-        kernels = (
-            compiled_for(Mean._kernels, True)
-            if shape is Shape.LINEAR
-            else compiled_for(risk._kernels, False)
+        shape, self._monotone = risk._shape, risk.monotone
+        self._sweep = direct(sweep_for(None if shape is Shape.LINEAR else risk._kernel))
+        self._fixed = risk._parameter, shape in (Shape.LINEAR, Shape.CONCAVE), bounded
+        self._chain, self._blocks = (
+            chain or NO_CHAIN,
+            Blocks(job, n_states, table.n_outcomes, table.longest),
         )
-        self._improve, self._linearise = map(direct, kernels)
         self._memory = Memory(
             later=np.zeros(n_states),
             improved=np.empty(n_states),
-            pairs=self.pairs,
-            ceiling=np.full(n_pairs, np.inf),
-            known=np.empty(n_lotteries if shared else 0),
-            scale=np.full(n_lotteries, np.nan),
+            best=self.pairs.copy(),
+            first_tied=self.pairs,
+            ceiling=np.empty(n_pairs),
+            known=np.empty(n_lotteries if n_lotteries < n_pairs else 0),
         )
-        self._parameter, self._monotone = risk._parameter, risk.monotone
-        self._concave, self._written = shape in (Shape.LINEAR, Shape.CONCAVE), np.full(n_states, -1)
-        self._sweeps = Blocks(job, n_states, table.n_outcomes, table.longest)
-        self._linearisations = Blocks(
-            job, n_states, table.n_outcomes // n_pairs * n_states, table.longest
-        )
+        self._memory.ceiling.fill(np.inf)
+        self._fresh = True
 
     def improve(self, value: Floats, tie: float = 0.0) -> Floats:
         memory = self._memory
         rise, top, size = open_sweep(value, self.discount, memory.later, memory.known)
         setting = Setting(
-            self._parameter, self._concave, rise if self._monotone else math.inf, top, size, tie
+            *self._fixed, self._fresh, rise if self._monotone else math.inf, top, size, tie
         )
-        self._allow_for_rounding(*self._sweeps.run(self._improve, self.table, memory, setting))
+        scale, summed, self._nearest = self._blocks.run(
+            self._sweep, self.table, memory, self._chain, setting
+        )
+        self._allow_for_rounding(scale, summed)
+        self._fresh = False
         return memory.improved
+
+    def break_ties(self, value: Floats, tie: float) -> None:
+        if self._nearest >= -tie:
+            self.improve(value, tie)
 
     def worths(self) -> Floats:
         """Return the worth of each of `pairs` in the last sweep."""
         return self._memory.ceiling[self.pairs]
-
-    def linearise(self, chain: Chain) -> None:
-        """Write into `chain`, the same at each call, the slopes of the last sweep's best pairs."""
-        inputs = self.table, self._memory, self._parameter, chain, self._written
-        self._linearisations.run(self._linearise, *inputs)
 
 
 class PythonBellman(Bellman):
@@ -117,8 +128,7 @@ class PythonBellman(Bellman):
         self._counts = np.diff(table.first_outcome)[table.lottery]
         batch = np.cumsum(self._counts[valued]) // BATCH
         self._batches = np.split(valued, np.flatnonzero(np.diff(batch)) + 1)
-        sizes = np.add.reduceat(table.probability * np.abs(table.reward), table.first_outcome[:-1])
-        self._scales = sizes[table.lottery] + np.abs(table.sure)
+        self._scales = table.lottery_size[table.lottery] + np.abs(table.sure)
 
     def improve(self, value: Floats, tie: float = 0.0) -> Floats:
         table = self.table
@@ -164,6 +174,10 @@ def returns_of(table: Table, pairs: Ints, later: Floats) -> tuple[Floats, Floats
     return table.reward[rows] + later[targets], table.probability[rows], starts_of(counts)
 
 
-def bellman_operator(table: Table, risk: Any, discount: float, job: Job) -> Bellman:
-    """Return the fastest operator that can apply `risk`."""
-    return (CompiledBellman if is_compiled(risk) else PythonBellman)(table, risk, discount, job)
+def bellman_operator(
+    table: Table, risk: Any, discount: float, job: Job, bounded: bool = True
+) -> Bellman:
+    """Return the fastest operator for `risk`. One that is not `bounded` may ignore rounding."""
+    if is_compiled(risk):
+        return CompiledBellman(table, risk, discount, job, bounded)
+    return PythonBellman(table, risk, discount, job)

@@ -15,6 +15,7 @@ WORTH_SHARING = 5e-4
 BLOCK = 2_000_000
 # For each thread.
 MOST_BLOCKS = 32
+SCRATCH_ROWS = 3
 
 
 class Blocks:
@@ -22,7 +23,7 @@ class Blocks:
 
     def __init__(self, job: Job, n_states: int, n_outcomes: int, longest: int = 0) -> None:
         self._job, self._n_states, self._n_outcomes = job, n_states, n_outcomes
-        self._shared, self._scratch = n_outcomes > BLOCK, np.empty((3, longest))
+        self._shared, self._scratch = n_outcomes > BLOCK, np.empty((SCRATCH_ROWS, longest))
 
     def run(self, kernel: Callable[..., Any], *inputs: Any) -> Any:
         """Call ``kernel(*inputs, scratch, low, high)`` on ranges that cover the states.

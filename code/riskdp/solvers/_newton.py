@@ -7,8 +7,7 @@ import numpy as np
 from riskdp._jobs import Job
 from riskdp._kernels import direct
 from riskdp._types import Floats
-from riskdp.mdp.table import starts_of
-from riskdp.solvers._bellman import CompiledBellman
+from riskdp.mdp.table import Table
 from riskdp.solvers._blocks import Blocks
 from riskdp.solvers._linear import FREE_ELIMINATION, Chain, Elimination, relax, solve_exactly
 
@@ -30,15 +29,17 @@ class NewtonSteps:
     as much as a sparse factorisation would, and have done little, it pays for one.
     """
 
-    def __init__(self, bellman: CompiledBellman, may_cycle: bool, job: Job) -> None:
-        table, size = bellman.table, bellman.pairs.size
-        lengths = table.first_outcome[1:] - table.first_outcome[:-1]
-        starts = starts_of(np.maximum.reduceat(lengths.take(table.lottery), table.first_pair[:-1]))
-        entries = int(starts[-1])
-        self._chain = Chain(
-            starts[:-1], np.empty(size, np.int64), np.empty(entries, np.int32), np.empty(entries)
+    def __init__(self, table: Table, discount: float, may_cycle: bool, job: Job) -> None:
+        size, lengths = (
+            table.first_pair.size - 1,
+            table.first_outcome[1:] - table.first_outcome[:-1],
         )
-        self._bellman, self._job, self._blocks = bellman, job, Blocks(job, size, entries)
+        ends = np.maximum.reduceat(lengths.take(table.lottery), table.first_pair[:-1]).cumsum()
+        entries, starts = int(ends[-1]), np.zeros(size, np.int64)
+        starts[1:] = ends[:-1]
+        # Each sweep of the operator writes the slopes of the best pairs here.
+        self.chain = Chain(starts, ends, np.empty(entries, np.int32), np.empty(entries))
+        self._discount, self._job, self._blocks = discount, job, Blocks(job, size, entries)
         # What an improvement costs, and a factorisation on a square grid, both in sweeps.
         self._overhead, self._price = (
             min(1 + table.n_outcomes // entries, 50),
@@ -47,7 +48,7 @@ class NewtonSteps:
         self._sweeps = self._most_sweeps = EFFORT * self._overhead
         budget = FREE_ELIMINATION + ELIMINATION_SPEED * self._most_sweeps * entries
         self._elimination: Elimination | None = Elimination(size, budget)
-        self._may_cycle, self._span = may_cycle, math.inf
+        self._may_cycle, self._scatter = may_cycle, math.inf
         self._spent, self._to_cut = 0, math.inf
         self._exact_steps, self._to_halve = 0, math.inf
 
@@ -58,12 +59,11 @@ class NewtonSteps:
 
     def step(self, residual: Floats, span: float, enough: float) -> Floats:
         """Return the step after a sweep. A residual whose span is `enough` needs no more work."""
-        discount, progress, self._span = self._bellman.discount, span / self._span, span
-        self._bellman.linearise(self._chain)
+        discount = self._discount
         if span < self._to_halve:
             self._exact_steps, self._to_halve = 0, span / 2
         if self._elimination is not None:
-            step = self._elimination.solve(self._chain, discount, residual)
+            step = self._elimination.solve(self.chain, discount, residual)
             if step is not None:
                 self._exact_steps += 1
                 return step
@@ -72,21 +72,21 @@ class NewtonSteps:
             self._spent, self._to_cut = 0, span / CUT
         if self._spent > self._price:
             self._spent, self._exact_steps = 0, self._exact_steps + 1
-            return solve_exactly(self._chain, discount, residual, self._job)
+            return solve_exactly(self.chain, discount, residual, self._job)
         if self._may_cycle:
             # Slopes hold only near where they were taken. A residual that grew went too far.
-            more = self._sweeps + 1 if progress < 1 else self._sweeps * 2 // 3
+            scatter, self._scatter = self._scatter, residual.std()
+            more = self._sweeps + 1 if self._scatter < scatter else self._sweeps * 2 // 3
             self._sweeps = min(max(more, 2), self._most_sweeps)
-        # Once the residual falls fast the policy has settled, and is worth evaluating well.
-        return self._sweep(residual, max(span * min(1 / CUT, progress or 1), enough / 2))
+        return self._sweep(residual, span / CUT, enough / 2)
 
-    def _sweep(self, residual: Floats, goal: float) -> Floats:
-        inputs, sweep = (self._chain, self._bellman.discount, residual), direct(relax)
+    def _sweep(self, residual: Floats, good: float, enough: float) -> Floats:
+        inputs, sweep = (self.chain, self._discount, residual), direct(relax)
         old, new = residual.copy(), np.empty(residual.size)
         self._spent += self._overhead
-        for _ in range(self._sweeps):
+        for done in range(self._sweeps):
             rise, fall = self._blocks.run(sweep, *inputs, old, new)
             old, new, self._spent = new, old, self._spent + 1
-            if rise + fall <= goal:
+            if rise + fall <= (enough if done < self._overhead else max(good, enough)):
                 break
         return old

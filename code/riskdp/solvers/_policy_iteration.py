@@ -23,8 +23,8 @@ def policy_iteration(
     start: Floats | None = None,
 ) -> Answer:
     """Improve and evaluate in turn. With no evaluation, this is value iteration."""
-    bellman = CompiledBellman(table, risk, discount, job)
-    newton = NewtonSteps(bellman, _may_cycle(table, risk), job) if goal.accelerate else None
+    newton = NewtonSteps(table, discount, _may_cycle(table, risk), job) if goal.accelerate else None
+    bellman = CompiledBellman(table, risk, discount, job, chain=newton.chain if newton else None)
     values = Values(np.zeros(bellman.pairs.size) if start is None else start.copy(), discount)
     history = [values.relative.copy()] if goal.history else None
     record = Record()
@@ -54,7 +54,7 @@ def policy_iteration(
             values.move(newton.step(residual, 2 * size, tol * (1 - discount)))
         job.advance()
     values.move(residual)
-    bellman.improve(values.relative, values.tie(bound) + noise)
+    bellman.break_ties(values.relative, values.tie(bound) + noise)
     return values, bellman.pairs, iteration, bound, stacked(history)
 
 

@@ -5,14 +5,12 @@ import math
 import sys
 import types
 import zlib
-from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from riskdp._kernels import int64, kernel, part, summing_part, uint64
+from riskdp._kernels import int64, kernel, part, uint64
 from riskdp._types import Floats, Ints
 from riskdp.mdp.table import Table
-from riskdp.risk._compiled import Kernels
 from riskdp.solvers._linear import Chain, weigh
 
 # Worths whose relative difference is below this are tied: rounding alone could part them.
@@ -24,10 +22,8 @@ FAINT = 1e-18
 # Beyond this the difference of two returns may overflow inside a measure.
 OVERFLOW = 1e306
 
-# Stand-ins for a measure's kernels, and for whether it is the mean. `compiled_for` fills them.
-worth: Any = None
-slopes: Any = None
-rounding_scale: Any = None
+# Stand-ins for a measure's kernel, and for whether it is the mean. `sweep_for` fills them.
+measure: Any = None
 LINEAR = False
 
 
@@ -38,14 +34,14 @@ class Memory(NamedTuple):
     """The discounted value of each state."""
     improved: Floats
     """T(value) in each state."""
-    pairs: Ints
+    best: Ints
     """The best pair of each state."""
+    first_tied: Ints
+    """The first pair that ties with it."""
     ceiling: Floats
     """The worth of each pair, or for one that was ruled out, a number above its worth."""
     known: Floats
     """The worth of each lottery at offset 0, or NaN. Empty if no pairs share a lottery."""
-    scale: Floats
-    """The rounding scale of each lottery's rewards, or NaN until it is needed."""
 
 
 class Setting(NamedTuple):
@@ -54,6 +50,10 @@ class Setting(NamedTuple):
     parameter: float
     concave: bool
     """Whether the measure lies below its tangent planes, as a linear one does too."""
+    bounded: bool
+    """Whether the rounding scale, or the chain, is wanted."""
+    fresh: bool
+    """Whether the chain is still blank."""
     rise: float
     """The most by which a worth can have risen since the last sweep."""
     top: float
@@ -80,60 +80,68 @@ def open_sweep(
     return rise, top, size
 
 
-def _improve(
-    table: Table, memory: Memory, setting: Setting, scratch: Floats, low: int, high: int
-) -> tuple[float, float]:
-    """Apply the operator in the states from `low` to `high`, with three rows of scratch space.
+def _sweep(
+    table: Table,
+    memory: Memory,
+    chain: Chain,
+    setting: Setting,
+    scratch: Floats,
+    low: int,
+    high: int,
+) -> tuple[float, float, float]:
+    """Apply the operator in the states from `low` to `high`, and write its slopes to `chain`.
 
-    Returns the largest rounding scale of a best pair, alone and times its number of outcomes.
+    Returns the largest rounding scale of a best pair, alone and times its number of outcomes,
+    and how near to a best pair an earlier one may be, as a negative number.
     """
-    parameter, concave, rise, top, size, tie = setting
+    parameter, concave, bounded, fresh, rise, top, size, tie = setting
     later, ceilings, known, one = memory.later, memory.ceiling, memory.known, uint64(1)
-    largest = summed = 0.0
+    targets, odds, origin = table.next_state, table.probability, int64(0)
+    largest, summed, nearest = 0.0, 0.0, -math.inf
     for state in range(uint64(low), uint64(high)):
         first, stop = uint64(table.first_pair[state]), uint64(table.first_pair[state + one])
-        best = bar = -math.inf
-        # The best lottery so far: its offset, worth and row of returns, and its tangent plane.
-        held, held_offset, held_worth, held_row = uint64(-1), int64(0), 0.0, int64(0)
-        intercept = math.nan
         # Last sweep's best pair goes first, so that the bar for the others is high.
-        guess = pair = uint64(memory.pairs[state])
-        waiting = first
+        guess = winner = pair = uint64(memory.best[state])
+        best, bar, waiting = -math.inf, -math.inf, first
+        # The best pair that the measure has seen in this state. Its slopes are in scratch[slot].
+        held, held_lottery, slot, scale, intercept = stop, uint64(-1), origin, 0.0, math.nan
         while pair < stop:
             lottery, offset = uint64(table.lottery[pair]), int64(table.offset[pair])
             sure, mean = table.sure[pair], table.lottery_mean[lottery]
             shared = known.size > 0 and offset == 0
             if shared and not math.isnan(known[lottery]):
                 ceiling = known[lottery]
-            elif concave and not shared and sure + mean + top < bar:
+            elif (LINEAR and size == 0) or (concave and not shared and sure + mean + top < bar):
                 ceiling = mean + top
             else:
                 start, end = table.first_outcome[lottery], table.first_outcome[lottery + one]
-                ceiling, targets = math.inf, table.next_state
-                if LINEAR or (concave and not shared and pair != guess and lottery != held):
-                    ceiling = mean + weigh(
-                        table.probability, start, targets, start, end, later, offset
-                    )
-                elif concave and lottery == held:
-                    tangent, origin = scratch[2], int64(0)
+                ceiling = math.inf
+                if LINEAR or (concave and not shared and pair != guess and lottery != held_lottery):
+                    ceiling = mean + weigh(odds, start, targets, start, end, later, offset)
+                elif concave and lottery == held_lottery:
+                    # The same lottery at another offset lies below the tangent plane.
+                    slopes, shift = scratch[slot], int64(table.offset[held])
                     if math.isnan(intercept):
-                        _tilt(scratch[held_row], table.probability[start:end], parameter, tangent)
-                        intercept = held_worth - weigh(
-                            tangent, origin, targets, start, end, later, held_offset
-                        )
-                    ceiling = intercept + weigh(tangent, origin, targets, start, end, later, offset)
+                        intercept = ceilings[held] - table.sure[held]
+                        intercept -= weigh(slopes, origin, targets, start, end, later, shift)
+                    ceiling = intercept + weigh(slopes, origin, targets, start, end, later, offset)
                 if not LINEAR and (shared or not sure + ceiling < bar):
-                    returns = scratch[1 - held_row, : end - start]
+                    returns = scratch[2, : end - start]
                     _fill(returns, table.reward, targets, start, later, offset)
-                    ceiling = worth(returns, table.probability[start:end], parameter)
+                    ceiling, terms = measure(returns, odds[start:end], parameter, scratch[1 - slot])
                     if sure + ceiling > best:
-                        held, held_offset, held_worth = lottery, offset, ceiling
-                        held_row, intercept = 1 - held_row, math.nan
+                        held, held_lottery, slot, scale, intercept = (
+                            pair,
+                            lottery,
+                            1 - slot,
+                            terms,
+                            math.nan,
+                        )
                 if shared:
                     known[lottery] = ceiling
             ceilings[pair] = ceiling = sure + ceiling
             if ceiling > best or math.isnan(ceiling):
-                best, bar = ceiling, ceiling - tie - MARGIN * (size + abs(ceiling))
+                winner, best, bar = pair, ceiling, ceiling - tie - MARGIN * (size + abs(ceiling))
             while waiting < stop:
                 if waiting != guess:
                     ceilings[waiting] += rise
@@ -142,70 +150,52 @@ def _improve(
                 waiting += one
             pair, waiting = waiting, waiting + one
 
-        chosen = first
-        while ceilings[chosen] < best - tie - ROUNDING * abs(best):
-            chosen += one
-        memory.improved[state], memory.pairs[state] = best, chosen
-        lottery = uint64(table.lottery[chosen])
+        tied = first
+        while ceilings[tied] < best - tie - ROUNDING * abs(best):
+            nearest = ceilings[tied] - best if ceilings[tied] - best > nearest else nearest
+            tied += one
+        memory.improved[state], memory.best[state], memory.first_tied[state] = best, winner, tied
+        if not bounded:
+            continue
+
+        lottery, offset = uint64(table.lottery[winner]), int64(table.offset[winner])
         start, end = table.first_outcome[lottery], table.first_outcome[lottery + one]
-        if math.isnan(memory.scale[lottery]):
-            # A copy has the type of the returns, so that the measure's parts compile once.
-            gains = scratch[0, : end - start]
-            for i in range(gains.size):
-                gains[i] = table.reward[start + i]
-            memory.scale[lottery] = rounding_scale(gains, table.probability[start:end], parameter)
-        scale = memory.scale[lottery] + abs(table.sure[chosen]) + abs(best) + size
+        if LINEAR:
+            scale = table.lottery_size[lottery]
+            if chain.start.size and (fresh or winner != guess):
+                _write_row(chain, state, odds, start, targets, start, end, offset)
+        else:
+            if held != winner:
+                returns = scratch[2, : end - start]
+                _fill(returns, table.reward, targets, start, later, offset)
+                _, scale = measure(returns, odds[start:end], parameter, scratch[slot])
+            if chain.start.size:
+                _write_row(chain, state, scratch[slot], origin, targets, start, end, offset)
+        scale += abs(table.sure[winner]) + abs(best) + size
         if not scale <= largest:
             largest = scale if scale < OVERFLOW else math.inf
         summed = scale * (end - start) if scale * (end - start) > summed else summed
-    return largest, summed
+    return largest, summed, nearest
 
 
-def _linearise(
-    table: Table,
-    memory: Memory,
-    parameter: float,
+@part
+def _write_row(
     chain: Chain,
-    written: Ints,
-    scratch: Floats,
-    low: int,
-    high: int,
+    state: int,
+    slopes: Floats,
+    first: int,
+    targets: Ints,
+    start: int,
+    end: int,
+    offset: int,
 ) -> None:
-    """Write the slopes of the best pairs into `chain`, whose rows now hold the pairs `written`."""
-    for state in range(uint64(low), uint64(high)):
-        pair = memory.pairs[state]
-        if LINEAR and pair == written[state]:
-            continue
-        lottery, offset = table.lottery[pair], int64(table.offset[pair])
-        start, end = table.first_outcome[lottery], table.first_outcome[lottery + 1]
-        if not LINEAR:
-            _fill(
-                scratch[0, : end - start],
-                table.reward,
-                table.next_state,
-                start,
-                memory.later,
-                offset,
-            )
-            _tilt(scratch[0], table.probability[start:end], parameter, scratch[1])
-        entry = uint64(chain.start[state])
-        for i in range(uint64(end - start)):
-            row = uint64(start) + i
-            weight = table.probability[row] if LINEAR else scratch[1, i]
-            if weight > FAINT:
-                chain.column[entry], chain.weight[entry] = table.next_state[row] + offset, weight
-                entry += uint64(1)
-        chain.stop[state], written[state] = entry, pair
-
-
-def _tilt(returns: Floats, odds: Floats, parameter: float, weights: Floats) -> None:
-    """Write the measure's slopes, scaled to sum to 1, to the start of `weights`."""
-    slopes(returns[: odds.size], odds, parameter, weights)
-    total = 0.0
-    for i in range(odds.size):
-        total += weights[i]
-    for i in range(odds.size):
-        weights[i] *= 1 / total
+    entry = uint64(chain.start[state])
+    for i in range(uint64(end - start)):
+        if slopes[uint64(first) + i] > FAINT:
+            chain.column[entry] = targets[uint64(start) + i] + offset
+            chain.weight[entry] = slopes[uint64(first) + i]
+            entry += uint64(1)
+    chain.stop[state] = entry
 
 
 @part
@@ -218,19 +208,14 @@ def _fill(
 
 
 @cache
-def compiled_for(kernels: Kernels, linear: bool) -> tuple[Any, Any]:
-    """Return `_improve` and `_linearise` with one measure built in."""
-    # numba cannot cache a kernel that takes kernels as arguments, but it can one that finds them
+def sweep_for(measure: Any) -> Any:
+    """Return `_sweep` compiled with a measure's kernel built in; None stands for the mean."""
+    # numba cannot cache a kernel that takes a kernel as an argument, but it can one that finds it
     # among its globals. The name keys the cache, so it changes with the measure's source.
-    scope = globals() | kernels._asdict() | {"LINEAR": linear}
-    source = "".join(
-        f"{one.__name__}{inspect.getsource(sys.modules[one.__module__])}" for one in kernels
+    scope = globals() | {"measure": measure, "LINEAR": measure is None}
+    source = (
+        inspect.getsource(sys.modules[measure.__module__]) + measure.__name__ if measure else ""
     )
-
-    def bind(template: Callable[..., Any]) -> Any:
-        bound = types.FunctionType(template.__code__, scope)
-        bound.__qualname__ = f"{template.__name__}_{zlib.crc32(source.encode()):08x}"
-        return bound
-
-    scope["_tilt"] = summing_part(bind(_tilt))
-    return kernel(bind(_improve)), kernel(bind(_linearise))
+    bound = types.FunctionType(_sweep.__code__, scope)
+    bound.__qualname__ = f"_sweep_{zlib.crc32(source.encode()):08x}"
+    return kernel(bound)

@@ -88,7 +88,7 @@ def solve_horizon(
                 or table is not tables[stage + 1]
                 or measure is not risks[stage + 1]
             ):
-                bellman = bellman_operator(table, measure, discount, job)
+                bellman = bellman_operator(table, measure, discount, job, bounded=False)
             value[stage] = bellman.improve(value[stage + 1])
             if not np.isfinite(value[stage]).all():
                 raise ConvergenceError(
