@@ -108,9 +108,10 @@ class CompiledBellman(Bellman):
         if self._nearest >= -tie:
             self.improve(value, tie)
 
-    def worths(self) -> Floats:
-        """Return the worth of each of `pairs` in the last sweep."""
-        return self._memory.ceiling[self.pairs]
+    @property
+    def best_pairs(self) -> Ints:
+        """In each state the very best pair of the last sweep, with no allowance for ties."""
+        return self._memory.best
 
 
 class PythonBellman(Bellman):

@@ -11,7 +11,7 @@ from riskdp.mdp.table import Table, plain_table, select_pairs, starts_of
 from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.solvers._bellman import CompiledBellman, returns_of
 from riskdp.solvers._newton import NewtonSteps
-from riskdp.solvers._stopping import Answer, Goal, Record, Values, stacked
+from riskdp.solvers._stopping import ROUNDING_SLACK, Answer, Goal, Record, Values, stacked
 
 
 def policy_iteration(
@@ -51,6 +51,8 @@ def policy_iteration(
         elif newton.cycling:
             values.move(_safe_step(bellman, risk, values.relative, tol, job))
         else:
+            if size * (1 - discount) <= ROUNDING_SLACK * rounding:
+                residual = _without_noise(residual, noise / 4)
             values.move(newton.step(residual, 2 * size, tol * (1 - discount)))
         job.advance()
     values.move(residual)
@@ -64,6 +66,15 @@ def _may_cycle(table: Table, risk: CompiledMeasure) -> bool:
     return risk._shape is Shape.NEITHER or (risk._shape is Shape.CONCAVE and has_choices)
 
 
+def _without_noise(residual: Floats, noise: float) -> Floats:
+    """The safeguard against rounding, which a Newton step multiplies by 1 / (1 - discount).
+
+    That can swing a tie back and forth for ever. So states that are settled are left alone.
+    """
+    unsettled = residual - np.median(residual)
+    return np.where(np.abs(unsettled) > noise, unsettled, 0.0)
+
+
 def _safe_step(
     bellman: CompiledBellman, risk: CompiledMeasure, value: Floats, tol: float, job: Job
 ) -> Floats:
@@ -72,11 +83,10 @@ def _safe_step(
     Under a concave measure nature's problem has one player, so Newton steps solve it. The values
     then rise with each step, up to a level that the next residual finds.
     """
-    table, pairs, discount = bellman.table, bellman.pairs, bellman.discount
-    returns, _, starts = returns_of(table, pairs, discount * value)
-    worths = bellman.worths() - table.sure[pairs] - bellman.rounding
+    chain, discount = select_pairs(bellman.table, bellman.best_pairs), bellman.discount
+    worths = CompiledBellman(chain, risk, discount, job).improve(value)
+    returns, _, starts = returns_of(chain, np.arange(value.size), discount * value)
     kept, minorant = risk._concave_minorant(returns >= np.repeat(worths, np.diff(starts)))
-    chain = select_pairs(table, pairs)
     reply = plain_table(
         chain.first_pair,
         chain.action,

@@ -19,6 +19,8 @@ DEFAULT_ITERATIONS = 1_000_000
 WIDEST_TIE = 1e-7
 # Sweeps without a new smallest residual, after which the iteration counts as stalled.
 PATIENCE = 8
+# A stalled residual within this many worst cases of rounding is put down to rounding.
+ROUNDING_SLACK = 4
 
 
 class Goal(NamedTuple):
@@ -143,7 +145,7 @@ class Record:
 
     def at_rounding(self, size: float, noise: float, rounding: float) -> bool:
         """Say whether rounding, of the usual and the worst size given, bars further progress."""
-        return size <= noise / 4 or (self.stalled and size <= 4 * rounding)
+        return size <= noise / 4 or (self.stalled and size <= ROUNDING_SLACK * rounding)
 
 
 def stacked(history: list[Floats] | None) -> Floats | None:
