@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/installed
+# A target that needs the extra NAME of pyproject.toml depends on $(EXTRA)NAME.
+EXTRA := .venv/installed-
 # One word for each test process.
 WORKERS ?= 1 2
 
@@ -16,8 +17,10 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 TESTS ?= lectures tests code/riskdp
 
 .PHONY: book test lint lab edit course pdf refresh bench clean
+# Two installs into one environment must not overlap.
+.NOTPARALLEL:
 
-book: $(READY)
+book: $(EXTRA)book
 	$(BIN)/jupyter-book build . --all --warningiserror --nitpick --keep-going
 
 test: lint
@@ -26,39 +29,39 @@ test: lint
 		--doctest-modules --ignore tests/benchmarks \
 		--nbval --nbval-current-env --nbval-sanitize-with tests/book/nbval.cfg $(TESTS)
 
-lint: $(READY)
+lint: $(EXTRA)dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 # For readers: plain copies of the lectures, which no target overwrites or deletes.
-lab: book
+lab: book $(EXTRA)lectures
 	$(BIN)/python -m booktools.lab
 	$(BIN)/jupyter lab _build/lab
 
 # For authors: the sources. JupyterLab runs a stored slider only in a notebook that it trusts.
-edit: $(READY)
+edit: $(EXTRA)lectures
 	$(BIN)/jupyter trust lectures/*.ipynb
 	$(BIN)/jupyter lab lectures
 
 course: book
 	$(BIN)/python -m booktools.course
 
-pdf: book
+pdf: book $(EXTRA)pdf
 	$(BIN)/python -m booktools.pdf
 
-refresh: $(READY)
+refresh: $(EXTRA)dev
 	rm -rf _build/numba
 	$(ONE_THREAD) NUMBA_CACHE_DIR="$(CACHE)" $(BIN)/python -m booktools.refresh $(NOTEBOOKS)
 
-bench: $(READY)
+bench: $(EXTRA)bench
 	$(BIN)/python tests/benchmarks/write_page.py
 
 clean:
 	test ! -d _build || find _build -mindepth 1 -maxdepth 1 ! -name lab -exec rm -rf {} +
 
-$(READY): pyproject.toml .ci/constraints.txt
+$(EXTRA)%: pyproject.toml .ci/constraints.txt
 	"$(PYTHON)" -c 'import sys; sys.exit("Python 3.11 or later is needed" if sys.version_info < (3, 11) else 0)'
 	test -x $(BIN)/pip || "$(PYTHON)" -m venv .venv
-	$(BIN)/pip install --quiet --constraint .ci/constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --constraint .ci/constraints.txt --editable ".[$*]"
 	touch $@

@@ -7,4 +7,4 @@ dependencies:
   - pip
   - pip:
       - --constraint .ci/constraints.txt
-      - --editable .[dev]
+      - --editable .[book,lectures]

@@ -1,14 +1,18 @@
-"""The library, installed away from the checkout with no network."""
+"""The library, installed away from the checkout with no network; and what each target installs."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from book.building import cells_of, read_notebook
 from booktools import ROOT
@@ -92,3 +96,55 @@ def test_downloaded_notebook_runs_in_an_empty_folder(site, from_wheel, tmp_path)
     printed = [out.get("text", "") for cell in cells_of(notebook, "code") for out in cell.outputs]
     assert Path(printed[-1].strip()).is_relative_to(from_wheel)
     assert "".join(printed).count(": correct.") >= checks > 0
+
+
+def required_by(extra, **platform):
+    """The packages that an extra names, itself or through the project's other extras."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    for one in map(Requirement, project["dependencies"] + project["optional-dependencies"][extra]):
+        if one.name == "riskdp":
+            for inner in one.extras:
+                yield from required_by(inner, **platform)
+        elif not one.marker or one.marker.evaluate(platform):
+            yield one
+
+
+def pins(**platform):
+    lines = (ROOT / ".ci/constraints.txt").read_text(encoding="utf-8").splitlines()
+    return {
+        canonicalize_name(pin.name): next(iter(pin.specifier)).version
+        for pin in (Requirement(line) for line in lines if not line.startswith("#"))
+        if not pin.marker or pin.marker.evaluate(platform)
+    }
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.parametrize(
+    ("target", "expected"),
+    [
+        ("book", set()),
+        ("lab", {"jupyterlab"}),
+        ("pdf", {"playwright"}),
+        ("bench", {"mdpsolver"}),
+        ("test", {"jupyterlab", "playwright", "pytest", "ruff", "dask", "gymnasium"}),
+    ],
+)
+def test_a_target_installs_only_what_it_needs(target, expected):
+    commands = run("make", "--dry-run", "--always-make", target, cwd=ROOT)
+    extras = re.findall(r'--editable "\.\[(\w+)\]"', commands)
+    installed = {one.name for extra in extras for one in required_by(extra)}
+    large = {"jupyterlab", "playwright", "pytest", "ruff", "dask", "gymnasium", "mdpsolver"}
+    assert "numba" in installed and installed & large == expected
+
+
+@pytest.mark.parametrize("extra", ["dev", "bench"])
+def test_the_pins_cover_linux_and_allow_the_older_releases_of_intel_macs(extra):
+    linux = {"sys_platform": "linux", "platform_machine": "x86_64", "python_version": "3.11"}
+    assert {canonicalize_name(one.name) for one in required_by(extra, **linux)} <= set(
+        pins(**linux)
+    )
+    for platform in (linux, linux | {"sys_platform": "darwin"}):
+        pinned = pins(**platform)
+        for one in required_by(extra, **platform):
+            version = pinned.get(canonicalize_name(one.name))
+            assert version is None or version in one.specifier, one
