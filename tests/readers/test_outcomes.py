@@ -125,3 +125,49 @@ def test_a_code_page_is_never_assumed_in_silence():
 def test_a_fault_is_named_with_its_line(text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+EPISODIC = HEADER.replace("\n", ",done\n")
+
+
+@pytest.mark.parametrize("name", ["done", "Terminated"])
+@pytest.mark.parametrize(
+    ("yes", "no"), [("True", "False"), ("1", "0"), ("1.0", "0.0"), ("WAHR", "FALSCH"), ("yes", "")]
+)
+def test_nothing_is_earned_after_the_episode_ends(name, yes, no):
+    text = EPISODIC.replace("done", name)
+    mdp = read(text + f"0,0,0,1,20,{yes}\n")
+    assert mdp.state_labels == (0, "end")
+    np.testing.assert_allclose(solve(mdp, discount=0.9).value, [20, 0], atol=1e-7)
+    mdp = read(text + f"end,go,start,1,2,{no}\nstart,go,end,0.5,8,{yes}\nstart,go,start,0.5,0,{no}")
+    assert mdp.state_labels == ("end", "start", "end_")
+    start = 4 / (1 - 0.45)
+    np.testing.assert_allclose(
+        solve(mdp, discount=0.9).value, [2 + 0.9 * start, start, 0], atol=1e-7
+    )
+
+
+@pytest.mark.parametrize("rows", ["", "0,0,0,1,0,True\n", "0,0,0,1,0,False\n", "1,0,1,0,9,True\n"])
+def test_no_state_is_added_where_the_episode_ends_in_a_state_that_earns_nothing(rows):
+    mdp = read(EPISODIC + "1,0,0,0.5,6,True\n1,0,1,0.5,0,False\n" + rows)
+    assert mdp.state_labels == (0, 1)
+    np.testing.assert_allclose(solve(mdp, discount=0.9).value, [0, 3 / 0.55], atol=1e-7)
+
+
+def test_an_end_of_episode_is_never_guessed_or_passed_over():
+    with pytest.raises(ValueError, match="line 2: state 1 has no action"):
+        read(EPISODIC + "0,0,1,1,0,False\n0,1,1,1,0,True\n")
+    with pytest.raises(ValueError, match="line 3: 'done' is empty"):
+        read(EPISODIC + "0,0,0,1,0,False\n0,1,0,1,0,\n")
+    with pytest.raises(ValueError, match="line 2: 'done' is '0.5'"):
+        read(EPISODIC + "0,0,0,1,0,0.5\n")
+    with pytest.warns(UserWarning, match="'terminal' is not used.*'done'"):
+        read(EPISODIC.replace("done", "terminal") + "0,0,0,1,20,True\n")
+
+
+def test_a_frame_gives_the_same_model_as_its_file():
+    text = CLEAN.replace("\n", ",False\n").replace("reward,False", "reward,done")
+    frame = pd.read_csv(io.StringIO(text.replace("3,False", "3,True"))).assign(time=2.5)
+    ours, theirs = read_mdp(frame), read(frame.to_csv())
+    assert ours.state_labels == theirs.state_labels == ("new", "worn", "end")
+    assert np.array_equal(ours.outcomes(), theirs.outcomes())

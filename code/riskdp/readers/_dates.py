@@ -1,4 +1,4 @@
-"""Dates in their common spellings. Only their order and spacing are used."""
+"""Dates in their common spellings."""
 
 import re
 
@@ -41,11 +41,27 @@ def place_among(names: str, text: str) -> int:
     return next(places, 0) if len(word) >= 3 else 0
 
 
-def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None) -> Floats:
-    """Return each row's date in days, refusing to guess where the guess changes the order."""
+def period_named(text: str) -> str:
+    """Return whether a date names a "day", a "week" or a "month"."""
+    match = _DATE.fullmatch(text)
+    words = _words(match["day"]).split() if match else []
+    return "week" if "w" in words else "month" if len(words) == 2 else "day"
+
+
+def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None, exact: bool = False) -> Floats:
+    """Return each row's date in days from 1970, refusing to guess where that changes the order.
+
+    With `exact`, refuse any guess, and give the day as written, whatever the time and its zone.
+    """
+    import pandas as pd
+
     matches = [_DATE.fullmatch(text) for text in column.texts]
-    days = [match["day"] if match else "" for match in matches]
-    clocks = [match["clock"] if match else None for match in matches]
+    # A log has many times but few days.
+    day_of, days = pd.factorize(np.array([one["day"] if one else "" for one in matches], object))
+    clocks = [match and not exact and match["clock"] for match in matches]
+    hours: Floats | float = 0.0
+    if any(clocks):
+        hours = _in_days([f"1970-01-01 {clock or '00:00'}" for clock in clocks], "mixed")
     if dayfirst is not None:
         orders = [_DAY_FIRST if dayfirst else _MONTH_FIRST]
     elif all("." in day for day in days):
@@ -55,11 +71,15 @@ def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None) -> Floats:
         if all(re.fullmatch(r"\d\d-\d\d-\d\d", day) for day in days):
             orders.append(_YEAR_FIRST)
     words = list(map(_words, days))
-    readings = [_parse(words, clocks, _PLAIN_FORMATS + order) for order in orders]
+    readings = [_parse(words, _PLAIN_FORMATS + order)[day_of] + hours for order in orders]
     if dayfirst is None and _YEAR_FIRST not in orders and all(len(day) == 8 for day in days):
-        # 24/01/31 seldom has the year first, so that reading counts only if it leaves no gap.
-        reading = _parse(words, clocks, _YEAR_FIRST)
-        if reading.size > 2 and not np.isnan(reading).any() and not gaps(np.sort(reading)).size:
+        # 24/01/31 seldom has the year first, so that reading counts only if it leaves no gap,
+        # or, since a log may have gaps, if it makes the history shorter.
+        reading = _parse(words, _YEAR_FIRST)[day_of] + hours
+        if not np.isnan(reading).any() and (
+            (reading.size > 2 and not gaps(np.unique(reading)).size)
+            or (exact and any(np.ptp(reading) < np.ptp(other) for other in readings))
+        ):
             readings.append(reading)
 
     valid = [reading[column.codes] for reading in readings if not np.isnan(reading).any()]
@@ -71,20 +91,22 @@ def read_dates(sheet: Sheet, column: Column, dayfirst: bool | None) -> Floats:
             f"{quote(column.name)} is missing"
             if is_missing(text)
             else f"{quote(column.name)} is {quote(text)}, which is not a date like the others or "
-            "like 2024-01-31; mend it, or pass order_by=False to keep the order of the file",
+            "like 2024-01-31; mend it"
+            + ("" if exact else ", or pass order_by=False to keep the order of the file"),
         )
-    first, *others = (np.argsort(reading, kind="stable") for reading in valid)
+    first, *others = (one if exact else np.argsort(one, kind="stable") for one in valid)
     for other in others:
-        for row in first[first != other][:1]:
+        for at in np.flatnonzero(first != other)[:1]:
+            row = at if exact else first[at]
             raise sheet.fault(
                 row,
-                f"the date {quote(column.text_at(row))} is ambiguous, and the order of the rows "
-                "depends on it; pass dayfirst=True or dayfirst=False, or write it like 2024-01-31",
+                f"the date {quote(column.text_at(row))} is ambiguous, and the result depends on "
+                "it; pass dayfirst=True or dayfirst=False, or write it like 2024-01-31",
             )
     # All readings give one order. The most even one raises no false alarm about gaps.
-    times = min(valid, key=lambda reading: gaps(np.sort(reading)).size)
-    typed = [code for code, day in enumerate(days) if re.match(r"\d\d?\D+\d\d?\D", day)]
-    if sheet.separator is None and 0 < len(typed) < len(days) and gaps(np.sort(times)).size:
+    times = min(valid, key=lambda reading: gaps(np.unique(reading)).size)
+    typed = np.flatnonzero(np.array([bool(re.match(r"\d\d?\D+\d\d?\D", d)) for d in days])[day_of])
+    if sheet.separator is None and 0 < typed.size < day_of.size and gaps(np.unique(times)).size:
         raise sheet.fault(
             column.first_row(typed[0]),
             f"{quote(column.texts[typed[0]])} is text among cells that are dates, so the "
@@ -109,19 +131,16 @@ def _words(day: str) -> str:
     return " ".join([*words, "1"] if "w" in words else words)
 
 
-def _parse(words: list[str], clocks: list[str | None], formats: list[str]) -> Floats:
-    import pandas as pd
-
-    def in_days(texts: list[str], form: str) -> Floats:
-        stamps = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
-        return np.asarray(
-            (stamps - pd.Timestamp(0, tz="UTC").as_unit("s")) / np.timedelta64(1, "D")
-        )
-
+def _parse(words: list[str], formats: list[str]) -> Floats:
     days = np.full(len(words), np.nan)
     for form in formats:
         if (open_rows := np.flatnonzero(np.isnan(days))).size:
-            days[open_rows] = in_days([words[row] for row in open_rows], form)
-    if any(clocks):
-        days += in_days([f"1970-01-01 {clock or '00:00'}" for clock in clocks], "mixed")
+            days[open_rows] = _in_days([words[row] for row in open_rows], form)
     return days
+
+
+def _in_days(texts: list[str], form: str) -> Floats:
+    import pandas as pd
+
+    stamps = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+    return np.asarray((stamps - pd.Timestamp(0, tz="UTC").as_unit("s")) / np.timedelta64(1, "D"))

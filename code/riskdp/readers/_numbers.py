@@ -54,7 +54,7 @@ def decimal_mark(sheet: Sheet, columns: list[Column]) -> str:
         )
         raise sheet.fault(
             later_row,
-            f"{quote(later_text)} and {quote(text)} on line {sheet.lines[row]} "
+            f"{quote(later_text)} and {quote(text)} on {sheet.line(row)} "
             "have different decimal marks; use one throughout",
         )
     if doubtful and not proofs:

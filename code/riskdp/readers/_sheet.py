@@ -8,18 +8,20 @@ import unicodedata
 import warnings
 from array import array
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskdp._types import Ints
+from riskdp._types import Bools, Ints
 from riskdp.readers import _source
 from riskdp.readers._source import Row, Source
 
 # The header is sought among this many of the first rows that are not empty.
 HEAD_ROWS = 200
+# A list of names in a message stops at about this many characters.
+LISTING_LENGTH = 120
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f"))
 _MISSING = re.compile(r"|nan|n/?a|#n/a|#nv|#[a-z/0]+[!?]", re.IGNORECASE)
@@ -48,24 +50,54 @@ class Column(NamedTuple):
     def text_at(self, row: int) -> str:
         return self.texts[self.codes[row]]
 
+    def take(self, rows: Bools | Ints) -> "Column":
+        import pandas as pd
+
+        codes, kept = pd.factorize(self.codes[rows])
+        return Column(self.name, [self.texts[code] for code in kept], codes)
+
 
 @dataclass(frozen=True)
 class Sheet:
     name: str
     header_line: int
+    """0 if the table has no header, and -1 for a DataFrame, whose rows count from 0."""
     columns: list[Column]
     lines: Ints
     separator: str | None
-    """None for a workbook."""
+    """None for a workbook or a DataFrame."""
     guessed_encoding: bool
+    headings: Column | None = None
+    """Where a wide table was made long, the column that each row came from."""
 
-    def place(self, row: int) -> str:
-        return f"{self.name}, line {self.lines[row]}"
+    @property
+    def encoding_hint(self) -> str:
+        return "; if these look garbled, pass encoding=" if self.guessed_encoding else ""
+
+    def take(self, rows: Bools) -> "Sheet":
+        if rows.all():
+            return self
+        columns = [column.take(rows) for column in self.columns]
+        headings = self.headings and self.headings.take(rows)
+        return replace(self, columns=columns, lines=self.lines[rows], headings=headings)
+
+    def line(self, row: int) -> str:
+        line = f"{'row' if self.header_line < 0 else 'line'} {self.lines[row]}"
+        return f"{line}, column {quote(self.headings.text_at(row))}" if self.headings else line
+
+    def place(self, row: int | None) -> str:
+        return self.name if row is None else f"{self.name}, {self.line(row)}"
 
     def fault(self, row: int, cause: str) -> ValueError:
         return ValueError(f"{self.place(row)}: {cause}")
 
-    def warn(self, row: int, cause: str) -> None:
+    def header_fault(self, cause: str) -> ValueError:
+        if not self.header_line:
+            return self.fault(0, "the header is missing; add a first line that names the columns")
+        line = f", line {self.header_line}" if self.header_line > 0 else ""
+        return ValueError(f"{self.name}{line}: {cause}")
+
+    def warn(self, row: int | None, cause: str) -> None:
         # The warning should point at the caller's line, outside this package.
         frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
         inside = takewhile(lambda frame: frame.f_globals.get("__package__") == __package__, frames)
@@ -96,7 +128,11 @@ def quote(text: str) -> str:
 
 
 def listing(names: Iterable[str]) -> str:
-    return ", ".join(map(quote, names))
+    names = list(names)
+    shown = list(map(quote, names[:LISTING_LENGTH]))
+    count = max(1, int((np.cumsum([len(one) + 2 for one in shown]) <= LISTING_LENGTH).sum()))
+    more = f" and {len(names) - count:,} more" if len(names) > count else ""
+    return ", ".join(shown[:count]) + more
 
 
 def read_sheet(
@@ -109,8 +145,14 @@ def read_sheet(
     sheet: str | None,
 ) -> Sheet:
     """Read the table under the header that `find_header` picks; `wanted` describes that header."""
+    import pandas as pd
+
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
+    if isinstance(source, pd.DataFrame | pd.Series):
+        if (encoding, sheet) != (None, None):
+            raise ValueError("encoding= and sheet= are for files; leave them out for a DataFrame")
+        return _from_frame(pd.DataFrame(source), decimal or ".")
     name, content = _source.load(source)
     if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
         with _source.open_workbook(name, content) as worksheets:
@@ -128,7 +170,7 @@ def read_sheet(
     }
     if not headers:
         first = quote(clean(text.lstrip()[:200].partition("\n")[0]))
-        raise ValueError(f"{name} has no {wanted}; it starts with {first}")
+        raise ValueError(f"{name} starts with {first}, and has no {wanted}")
     separator = max(headers, key=lambda separator: headers[separator].merit)
     header = headers[separator]
     # This is how pandas tells an empty cell from an empty line in a table of one column.
@@ -138,6 +180,36 @@ def read_sheet(
             raise ValueError(f"{name}, line {line}: a value is missing (the cell is empty)")
     rows = _source.text_rows(name, text, separator, skip=max(header.line - 1, 0), strict=True)
     return _collect(name, rows, header, separator, guessed)
+
+
+def _from_frame(frame: Any, decimal: str) -> Sheet:
+    import pandas as pd
+
+    def text(value: object) -> str:
+        if isinstance(value, tuple):
+            return clean(" ".join(map(text, value)))
+        if isinstance(value, pd.Period) and value.freqstr.startswith("W"):
+            value = value.start_time
+        return "" if pd.isna(value) else clean(_source.cell_text(value, decimal))
+
+    def column(name: object, values: Any) -> Column:
+        try:
+            codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        except TypeError:  # Cells such as lists cannot be hashed.
+            return column(name, values.map(str))
+        return Column(text(name), list(map(text, distinct.tolist())), codes)
+
+    if frame.empty:
+        raise ValueError("the DataFrame is empty")
+    # An index counts as columns, unless it only numbers the rows or repeats a column.
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    columns = [
+        column(level.name, level)
+        for level in levels
+        if (level.dtype.kind not in "iu" if level.name is None else level.name not in frame)
+    ]
+    columns += [column(name, values) for name, values in frame.items()]
+    return Sheet("the DataFrame", -1, columns, np.arange(len(frame)), None, False)
 
 
 def _from_workbook(

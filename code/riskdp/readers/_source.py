@@ -10,10 +10,13 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 from warnings import catch_warnings, filterwarnings
 
-Source = str | os.PathLike[str] | IO[Any]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series"
 Row = tuple[int, list[str]]
 
 MAX_BYTES = 256 * 2**20
@@ -49,7 +52,9 @@ def load(source: Source) -> tuple[str, bytes | str]:
         with open(path, "rb") as file:
             return name, _read_all(name, file)
     if not hasattr(source, "read"):
-        raise ValueError(f"path must be a path or an open file, got {type(source).__name__}")
+        raise ValueError(
+            f"path must be a path, an open file or a DataFrame, got {type(source).__name__}"
+        )
     origin = getattr(source, "name", None)
     name = os.path.basename(origin) if isinstance(origin, str) else "the file"
     return name, _read_all(name, source)
@@ -176,10 +181,10 @@ def worksheet_rows(views: list[Any], decimal: str | None) -> Iterator[Row]:
                 _UNCALCULATED if value is None and formula else value
                 for value, formula in zip(values, formulas[0], strict=True)
             ]
-        yield line, [_cell_text(value, decimal or ".") for value in values]
+        yield line, [cell_text(value, decimal or ".") for value in values]
 
 
-def _cell_text(value: object, decimal: str) -> str:
+def cell_text(value: object, decimal: str) -> str:
     if isinstance(value, float):
         # The extra zero keeps a stored 1.234 from passing for a thousand.
         return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value)).replace(".", decimal)

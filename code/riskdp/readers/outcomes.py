@@ -10,6 +10,7 @@ import numpy as np
 from riskdp._types import Ints
 from riskdp.errors import OutcomeError
 from riskdp.mdp import MDP
+from riskdp.readers._episodes import FALSE, TRUE, end_episodes, read_flags
 from riskdp.readers._numbers import decimal_mark, is_number, read_numbers, to_number
 from riskdp.readers._sheet import (
     Column,
@@ -37,6 +38,9 @@ _ROLES = {
     "reward": "reward",
     "time": "time",
     "duration": "time",
+    "done": "done",
+    "isdone": "done",
+    "terminated": "done",
 }
 _REQUIRED = ("state", "action", "next_state", "probability", "reward")
 _WANTED = (
@@ -52,16 +56,20 @@ def read_mdp(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> MDP:
-    """Read a model from a CSV, TSV or xlsx file with one row an outcome.
+    """Read a model from a CSV, TSV or xlsx file, or a DataFrame, with one row an outcome.
 
     The columns are ``state, action, next_state, probability, reward`` and optionally ``time``.
     The first three may also be called ``idstatefrom, idaction, idstateto``. States and actions
     are numbers or names. They are numbered from 0 in sorted order, and kept as the model's
     ``state_labels`` and ``action_labels``.
 
+    Nothing is earned after an outcome that is true in a column ``done`` or ``terminated``. Its
+    next state needs no rows. If that state can earn or move on, the outcome leads instead to one
+    more state, which comes last and is labelled ``"end"``.
+
     Parameters
     ----------
-    path : path or open file
+    path : path, open file or DataFrame
     decimal : {".", ","}, optional
         The decimal mark. It is needed only if no number in the file shows it.
     encoding : str, optional
@@ -77,8 +85,8 @@ def read_mdp(
     Warns
     -----
     UserWarning
-        If a column of numbers is not used, a row seems to be commented out, or a name has accents
-        and the code page had to be assumed.
+        If a column of numbers or truth values is not used, a row seems to be commented out, or a
+        name has accents and the code page had to be assumed.
 
     Examples
     --------
@@ -91,7 +99,7 @@ def read_mdp(
     columns = _columns_by_role(table)
     numeric = [role for role in ("probability", "reward", "time") if role in columns]
     decimal = decimal or decimal_mark(table, [columns[role] for role in numeric])
-    numbers = {
+    numbers: dict[str, Any] = {
         role: read_numbers(table, columns[role], decimal, percent=role == "probability")
         for role in numeric
     }
@@ -105,10 +113,11 @@ def read_mdp(
             row = columns["state"].first_row(code)
             table.warn(row, f"{quote(text)} was read as a state; if it is a comment, delete it")
             break
+    outcomes = {"state": state, "action": action, "next_state": next_state, **numbers}
+    if "done" in columns:
+        outcomes, states = end_episodes(outcomes, read_flags(table, columns["done"]), states)
     try:
-        return MDP.from_outcomes(
-            state, action, next_state, **numbers, state_labels=states, action_labels=actions
-        )
+        return MDP.from_outcomes(**outcomes, state_labels=states, action_labels=actions)
     except OutcomeError as error:
         raise table.fault(error.row or 0, str(error)) from None
 
@@ -136,18 +145,17 @@ def _find_header(head: list[Row]) -> Header | None:
 
 
 def _columns_by_role(table: Sheet) -> dict[str, Column]:
-    place = f"{table.name}, line {table.header_line}"
     columns: dict[str, Column] = {}
     for column in table.columns:
         role = _role(column.name)
         if role in columns:
             both = listing([columns[role].name, column.name])
-            raise ValueError(f"{place}: two columns give the {role}: {both}")
+            raise table.header_fault(f"two columns give the {role}: {both}")
         if role:
             columns[role] = column
     if missing := [role for role in _REQUIRED if role not in columns]:
         found = listing(column.name for column in table.columns)
-        raise ValueError(f"{place}: no column gives the {' or the '.join(missing)}; found {found}")
+        raise table.header_fault(f"no column gives the {' or the '.join(missing)}; found {found}")
     for column in table.columns:
         if column.name and not _role(column.name):
             for code in [at for at, text in enumerate(column.texts) if is_number(text)][:1]:
@@ -155,6 +163,10 @@ def _columns_by_role(table: Sheet) -> dict[str, Column]:
                     column.first_row(code),
                     f"the numbers in {quote(column.name)} are not used; a duration belongs in "
                     "'time', and a cost in 'reward', with a minus sign",
+                )
+            if {text.lower() for text in column.texts} <= {*TRUE, *FALSE}:
+                table.warn(
+                    0, f"{quote(column.name)} is not used; if it ends the episode, call it 'done'"
                 )
     return columns
 
@@ -194,7 +206,7 @@ def _number_ids(table: Sheet, columns: list[Column], decimal: str) -> tuple[list
             if (twin := spelt.setdefault(number, text)) != text:
                 raise table.fault(
                     row_of(text),
-                    f"{quote(text)} and {quote(twin)} on line {table.lines[row_of(twin)]} are one "
+                    f"{quote(text)} and {quote(twin)} on {table.line(row_of(twin))} are one "
                     "number; spell them alike, or rename one",
                 )
         labels = {text: text for text in origins}
@@ -222,7 +234,7 @@ def _check_names(table: Sheet, names: list[str], row_of: Callable[[str], int]) -
         if (twin := seen.setdefault(plain, name)) != name:
             raise table.fault(
                 row_of(name),
-                f"{quote(name)} and {quote(twin)} on line {table.lines[row_of(twin)]} differ only "
+                f"{quote(name)} and {quote(twin)} on {table.line(row_of(twin))} differ only "
                 "in letter case, width or a full stop; spell them alike, or rename one",
             )
     for name in accented[:1]:

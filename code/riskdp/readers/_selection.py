@@ -1,0 +1,109 @@
+"""Picking a column by its name, and rows by what they hold."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from riskdp._types import Bools
+from riskdp.readers._numbers import decimal_mark, to_number
+from riskdp.readers._sheet import Column, Sheet, clean, is_missing, listing, name_key, quote
+
+# Seeking a near miss among more texts than this would hold up the message.
+NEAR_MISS_TEXTS = 20_000
+
+
+def columns_named(sheet: Sheet, name: str) -> list[Column]:
+    found = [column for column in sheet.columns if column.name == name]
+    return found or [column for column in sheet.columns if name_key(column.name) == name_key(name)]
+
+
+def named(sheet: Sheet, name: str) -> Column:
+    found = columns_named(sheet, name)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise sheet.header_fault(f"there are {len(found)} columns named {quote(name)}; rename one")
+    names = nearest_first(name, [column.name for column in sheet.columns])
+    holders = [column.name for column in sheet.columns if name in column.texts]
+    hint = f"; to pick its rows, pass where={ {holders[0]: name} }" if holders else ""
+    raise sheet.header_fault(
+        f"there is no column {quote(name)} among {names}{hint or sheet.encoding_hint}"
+    )
+
+
+def nearest_first(wanted: str, texts: list[str]) -> str:
+    """List some texts, led by those like the one wanted if there is no room for all."""
+    near = get_close_matches(wanted, texts[:NEAR_MISS_TEXTS]) if len(texts) > 8 else []
+    return listing(dict.fromkeys(near + texts))
+
+
+def pick_rows(sheet: Sheet, where: Mapping[str, Any], decimal: str | None) -> dict[str, Bools]:
+    """Return the rows that meet each condition. Some row must meet them all."""
+    masks = {}
+    so_far = np.ones(sheet.lines.size, dtype=bool)
+    for name, wanted in where.items():
+        column = named(sheet, name)
+        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+        fits = np.zeros(len(column.texts), dtype=bool)
+        for value in wanted if several else [wanted]:
+            found = matches(sheet, column, value, decimal)
+            if not found.any():
+                raise _no_row(sheet, column, value, so_far)
+            fits |= found
+        masks[name] = fits[column.codes]
+        if not (so_far & masks[name]).any():
+            raise _no_row(sheet, column, wanted, so_far)
+        if not callable(wanted):
+            _warn_of_near_misses(sheet, column, fits, so_far)
+        so_far &= masks[name]
+    return masks
+
+
+def matches(sheet: Sheet, column: Column, wanted: Any, decimal: str | None) -> Bools:
+    """Return which of a column's texts equal a value, or pass a test."""
+    if not callable(wanted) and not isinstance(wanted, Real):
+        text = clean(str(wanted))
+        exact = np.array([one == text for one in column.texts])
+        if exact.any():
+            return exact
+        return np.array([one.casefold() in (text.casefold(), f"{text}.0") for one in column.texts])
+    mark = decimal or decimal_mark(sheet, [column])
+    fits = np.zeros(len(column.texts), dtype=bool)
+    for code, text in enumerate(column.texts):
+        # As floats, long codes that differ would be equal.
+        number = int(text) if text.isdecimal() else to_number(text, mark)
+        if not callable(wanted):
+            fits[code] = number == wanted or text.lower() == str(wanted).lower()
+            continue
+        try:
+            fits[code] = wanted(text if number is None else number)
+        except (TypeError, AttributeError) as error:
+            cause = f"the test in where= fails on {quote(text)} in {quote(column.name)}: {error}"
+            raise sheet.fault(column.first_row(code), cause) from None
+    return fits
+
+
+def _no_row(sheet: Sheet, column: Column, wanted: Any, among: Bools) -> ValueError:
+    rows = "no row" if among.all() else "no row that meets the earlier conditions"
+    value = "a value that passes the test" if callable(wanted) else quote(str(wanted))
+    held = nearest_first(str(wanted), column.take(among).texts)
+    return ValueError(
+        f"{sheet.name}: {rows} has {value} in {quote(column.name)}; "
+        f"choose among {held}{sheet.encoding_hint}"
+    )
+
+
+def _warn_of_near_misses(sheet: Sheet, column: Column, fits: Bools, among: Bools) -> None:
+    """Rows with no label, or with the same one in other capitals, may belong to those picked."""
+    picked = {column.texts[code].casefold() for code in np.flatnonzero(fits)}
+    near = np.array([text.casefold() in picked or is_missing(text) for text in column.texts])
+    rows = np.flatnonzero((near & ~fits)[column.codes] & among)
+    if rows.size:
+        sheet.warn(
+            rows[0],
+            f"rows whose {quote(column.name)} is {listing(column.take(rows).texts)} were left out "
+            f"({rows.size:,} in all); if they belong, give where= a list of values, or mend them",
+        )

@@ -1,0 +1,148 @@
+"""Wide tables, which have one row a series and one column a period."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from riskdp._types import Bools
+from riskdp.readers._dates import MONTHS, is_date, place_among
+from riskdp.readers._numbers import is_number
+from riskdp.readers._periods import PERIOD_NAMES, plainly, tells_time
+from riskdp.readers._request import Request
+from riskdp.readers._selection import matches, nearest_first, pick_rows
+from riskdp.readers._sheet import Column, Sheet, is_missing, listing, name_key, quote
+from riskdp.readers._summaries import SUMMARY, refuse_summaries
+
+# What a heading such as d_1 or "Week 3" counts. R writes X1 and V1 for columns with no name.
+_PREFIXES = {
+    "day": "d|day",
+    "week": "w|wk|kw|week",
+    "month": "m|month",
+    "quarter": "q|quarter",
+    "year": "y|fy|year",
+    "period": "|t|p|period|x|v|f|demand|sales|qty|units",
+}
+
+
+def period_headings(names: list[str]) -> tuple[str, dict[int, str]]:
+    """Return what the largest family of period names counts, and each as a period, by place."""
+    families: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+    for at, name in enumerate(names):
+        # R puts an X before a name that starts with a digit.
+        [text] = plainly(Column("month", [re.sub(r"^X(?=\d)", "", name)], np.zeros(0, int))).texts
+        if is_date(text):
+            families["date", ""][at] = text
+        elif place_among(MONTHS, name):
+            families["month", "named"][at] = text
+        elif match := re.fullmatch(r"([a-z]*)[ _.-]*(\d+)", name.lower()):
+            for unit, prefixes in _PREFIXES.items():
+                if match[1] in prefixes.split("|"):
+                    families[unit, match[1]][at] = match[2]
+    # Bare numbers may be codes or data, unless they count up.
+    bare = list(map(int, families.get(("period", ""), {}).values()))
+    if len(bare) < 3 or (np.diff(bare) != 1).any():
+        families.pop(("period", ""), None)
+    key = max(families, key=lambda key: len(families[key]), default=("", ""))
+    return (key[0], families[key]) if len(families[key]) > 1 else ("", {})
+
+
+def lengthen(sheet: Sheet, request: Request) -> tuple[Sheet, Bools] | None:
+    """Give each cell of the rows asked for a row of its own, and say which of those count.
+
+    The last column then holds the demands. Return None if the table is not wide.
+    """
+    unit, periods = period_headings([column.name for column in sheet.columns])
+    if not any(map(is_number, sheet.columns[0].texts)):
+        periods.pop(0, None)
+    others = {at: column for at, column in enumerate(sheet.columns) if at not in periods}
+    years = [column for column in others.values() if name_key(column.name) == "year"]
+    if not periods or any(
+        tells_time(column) if at == 0 else name_key(column.name) in PERIOD_NAMES
+        for at, column in others.items()
+        if name_key(column.name) != "year"
+    ):
+        return None
+    unread = [
+        at for at, one in others.items() if at > min(periods) and any(map(is_number, one.texts))
+    ]
+    labels = [column for at, column in others.items() if at not in unread]
+    rows = _rows_asked_for(sheet, labels, request)
+    picked = sheet.take(rows)
+    labels = [column.take(rows) for column in labels]
+    refuse_summaries(picked, labels, request)
+    years = [column.take(rows) for column in years if unit not in ("date", "year")]
+    if not request.per and rows.sum() > max([1] + [len(year.texts) for year in years]):
+        raise _several_series(picked, labels, request)
+    if names := [others[at].name for at in unread if not SUMMARY.search(others[at].name)]:
+        picked.warn(0, f"the numbers under {listing(names)} were not taken for periods")
+
+    long = _melt(picked, unit, periods, years, by_period=bool(request.per))
+    cells = long.columns[-1]
+    filled = ~np.array(list(map(is_missing, cells.texts)))[cells.codes]
+    if request.per or not filled.any():
+        return long, filled if filled.any() else ~filled
+    # A series may start late or end early. An empty cell within it stays, to be refused.
+    kept = np.maximum.accumulate(filled) & np.maximum.accumulate(filled[::-1])[::-1]
+    for row in np.flatnonzero(~kept)[:1]:
+        long.warn(row, f"empty cells at the ends of the row were left out ({(~kept).sum():,})")
+    return long, kept
+
+
+def _rows_asked_for(sheet: Sheet, labels: list[Column], request: Request) -> Bools:
+    rows = np.ones(sheet.lines.size, dtype=bool)
+    where = dict(request.where)
+    if (name := request.column) is not None:
+        holders = [column for column in labels if matches(sheet, column, name, None).any()]
+        holders = [column for column in holders if column.name] or holders
+        if not holders:
+            known = nearest_first(name, [text for one in labels for text in one.texts])
+            raise sheet.header_fault(
+                f"no column or row is called {quote(name)}; "
+                f"the rows are {known or 'not named'}{sheet.encoding_hint}"
+            )
+        rows, *rivals = (matches(sheet, one, name, None)[one.codes] for one in holders)
+        if any((rival != rows).any() for rival in rivals):
+            call = request.call(column=None, where=where | {holders[0].name: name})
+            found = listing(column.name for column in holders)
+            raise sheet.header_fault(f"{quote(name)} occurs in {found}; say which, as in {call}")
+    rows[rows] = np.all(
+        [rows[rows], *pick_rows(sheet.take(rows), where, request.decimal).values()], 0
+    )
+    return rows
+
+
+def _several_series(sheet: Sheet, labels: list[Column], request: Request) -> ValueError:
+    cause = f"{sheet.lines.size:,} rows each hold a series"
+    for label in labels:
+        if label.name and len(set(label.texts)) == sheet.lines.size:
+            call = request.call(where={**request.where, label.name: label.texts[0]})
+            return sheet.header_fault(f"{cause}: {listing(label.texts)}; pick one, as in {call}")
+    names = listing(label.name for label in labels if len(label.texts) > 1)
+    return sheet.header_fault(
+        f"{cause}; pick one by {names or 'a label'} with where=, or pass per="
+    )
+
+
+def _melt(
+    sheet: Sheet, unit: str, periods: dict[int, str], years: list[Column], by_period: bool
+) -> Sheet:
+    import pandas as pd
+
+    columns = [sheet.columns[at] for at in periods]
+    grids = np.indices((sheet.lines.size, len(columns)))
+    # Summed row after row, the count of periods would seem to start again.
+    row, place = (grid.ravel("F" if by_period else "C") for grid in grids)
+    cells = np.array([np.array(column.texts, object)[column.codes] for column in columns])
+    codes, texts = pd.factorize(cells[place, row])
+    return replace(
+        sheet,
+        columns=[
+            *(year.take(row) for year in years),
+            Column(unit, list(periods.values()), place),
+            Column("demand", list(texts), codes),
+        ],
+        lines=sheet.lines[row],
+        headings=Column("", [column.name for column in columns], place),
+    )
