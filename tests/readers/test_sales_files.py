@@ -103,6 +103,11 @@ def test_the_call_in_a_message_works(text, options, expected):
     assert read(text, **options) == expected
 
 
+def test_receipt_numbers_are_never_summed_or_offered_as_demand():
+    assert "path, 'Transaction'" not in refusal(TILL)
+    assert "count_rows=True" in refusal(TILL, per="day")
+
+
 def test_a_panel_lists_its_series_and_where_picks_or_pools_them():
     message = refusal(PANEL, "units")
     assert "'store' holds '1', '3'" in message and "order_by=False" not in message
@@ -125,6 +130,7 @@ def test_one_item_spans_the_whole_log_and_is_net_of_returns():
 
 def test_a_condition_on_time_narrows_the_span():
     text = "date,year,qty\n2023-12-31,2023,1\n2024-01-01,2024,2\n2024-01-02,2024,3\n"
+    assert read(text, "qty", where={"date": pd.Timestamp("2024-01-01")}) == [2]
     assert read(text, where={"year": 2024}, per="day") == [2, 3]
     assert read(text, where={"date": lambda day: day < "2024-01-02"}, per="day") == [1, 2]
 
@@ -135,6 +141,7 @@ def test_a_negative_total_is_named_and_returns_can_be_left_out():
     assert "line 4: the total for 2024-03-02 is negative: -2" in message
     assert "'qty': lambda q: q > 0" in message
     assert read(text, where={"qty": lambda q: q > 0}, per="day") == [5, 1]
+    assert read(text.replace("-3", "(1)"), per="day") == [5, 0]
     assert read("date,kg\n2024-03-01,0.3\n2024-03-01,-0.1\n2024-03-01,-0.2\n", per="day") == [0]
 
 
@@ -185,6 +192,7 @@ def test_rows_of_a_wide_table_are_picked_summed_or_joined_by_year():
     assert read(STORES, "A", where={"store": "south"}) == [5, 6]
     assert read(STORES, "A", per="day") == [6, 8]
     assert read(WIDE, "d_2") == [0, 5]
+    assert read("sold,P1,P2\n3,Ann,Bo\n4,Cy,Di\n") == [3, 4]
     assert read("V1,V2,V3\nD1,4,5\nD2,6,7\n", "D2") == [6, 7]
     months = ",".join(f"{day:%b}" for day in pd.date_range("2024", periods=12, freq="MS"))
     rows = [",".join(map(str, [2023 + n, *range(12 * n, 12 * n + 12)])) for n in (1, 0)]
@@ -257,8 +265,10 @@ def test_a_doubt_gets_a_warning(text, options, message, expected):
         ("day,n\n1,1\n99999999999,2\n", {"per": "day"}, "limit of 10,000,000 days"),
         (WIDE, {"column": "A", "per": "week"}, "needs dates"),
         (WIDE.replace("1,0,2", "1,,2"), {"column": "A"}, "line 2, column 'd_2': .* is missing"),
+        (WIDE.replace("1,0,2", "1,0,#REF!"), {"column": "A"}, "column 'd_3': .* is missing"),
         (WIDE + "Total,5,5,8\n", {"per": "day"}, "line 4: 'Total' marks a summary"),
         ("date,1,2,3\n2024-03-01,4,5,6\n", {"where": {"date": "2024-03-01"}}, "several numeric"),
+        (PANEL, {"where": {"units": [5, 6]}}, "several numeric"),
         (PANEL, {"per": "year"}, "per must be"),
         (PANEL, {"where": "store == 3"}, "where must be"),
         (PANEL, {"per": "day", "order_by": False}, "per= needs the dates"),
@@ -267,6 +277,13 @@ def test_a_doubt_gets_a_warning(text, options, message, expected):
 )
 def test_a_fault_is_named(text, options, message):
     assert re.search(message, refusal(text, **options))
+
+
+@pytest.mark.parametrize("slip", ["Café.".encode(), "Ｃafé".encode(), "Café".encode("cp1252")])
+def test_a_label_spelt_another_way_is_not_dropped_in_silence(slip):
+    log = "date,item,qty\n2024-03-01,Café,1\n".encode() + b"2024-03-01," + slip + b",1\n"
+    with pytest.warns(UserWarning, match="were left out"):
+        assert read(io.BytesIO(log), where={"item": "Café"}, per="day") == [1]
 
 
 def test_messages_stay_short_on_a_large_table():

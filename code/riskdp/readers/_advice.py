@@ -10,7 +10,7 @@ from riskdp.readers._periods import mentions_time
 from riskdp.readers._request import FREQUENCIES, Request
 from riskdp.readers._sheet import Column, listing, name_key, quote
 
-_SERIES_NAME = re.compile("item|product|article|sku|stockcode|name|store|shop")
+_SERIES_NAME = re.compile("item|product|article|sku|stockcode|(?<!customer)name|store|shop")
 
 
 def advise(keys: Floats, periods: list[Column], others: list[Column], request: Request) -> str:
@@ -18,7 +18,9 @@ def advise(keys: Floats, periods: list[Column], others: list[Column], request: R
     labels = [
         column
         for column in others
-        if column.name and len(set(column.texts)) > 1 and not mentions_time(column)
+        if column.name
+        and len(set(column.texts)) > 1
+        and not (mentions_time(column) or re.match(r"\d+:\d\d", column.texts[0]))
     ]
     panel = _panel_columns(np.unique(keys, axis=1, return_inverse=True)[1].ravel(), labels)
     shown = panel or [one for one in labels if _SERIES_NAME.search(name_key(one.name))][:1]

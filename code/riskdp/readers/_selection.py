@@ -9,7 +9,16 @@ import numpy as np
 
 from riskdp._types import Bools
 from riskdp.readers._numbers import decimal_mark, to_number
-from riskdp.readers._sheet import Column, Sheet, clean, is_missing, listing, name_key, quote
+from riskdp.readers._sheet import (
+    Column,
+    Sheet,
+    clean,
+    is_missing,
+    listing,
+    look_alike_key,
+    name_key,
+    quote,
+)
 
 # Seeking a near miss among more texts than this would hold up the message.
 NEAR_MISS_TEXTS = 20_000
@@ -69,7 +78,7 @@ def matches(sheet: Sheet, column: Column, wanted: Any, decimal: str | None) -> B
         exact = np.array([one == text for one in column.texts])
         if exact.any():
             return exact
-        return np.array([one.casefold() in (text.casefold(), f"{text}.0") for one in column.texts])
+        return np.array([_loosely(one) == _loosely(text) for one in column.texts])
     mark = decimal or decimal_mark(sheet, [column])
     fits = np.zeros(len(column.texts), dtype=bool)
     for code, text in enumerate(column.texts):
@@ -86,6 +95,11 @@ def matches(sheet: Sheet, column: Column, wanted: Any, decimal: str | None) -> B
     return fits
 
 
+def _loosely(text: str) -> str:
+    """Drop letter case, and what pandas adds to whole numbers and to dates."""
+    return text.casefold().removesuffix(".0").removesuffix(" 00:00:00")
+
+
 def _no_row(sheet: Sheet, column: Column, wanted: Any, among: Bools) -> ValueError:
     rows = "no row" if among.all() else "no row that meets the earlier conditions"
     value = "a value that passes the test" if callable(wanted) else quote(str(wanted))
@@ -97,9 +111,15 @@ def _no_row(sheet: Sheet, column: Column, wanted: Any, among: Bools) -> ValueErr
 
 
 def _warn_of_near_misses(sheet: Sheet, column: Column, fits: Bools, among: Bools) -> None:
-    """Rows with no label, or with the same one in other capitals, may belong to those picked."""
-    picked = {column.texts[code].casefold() for code in np.flatnonzero(fits)}
-    near = np.array([text.casefold() in picked or is_missing(text) for text in column.texts])
+    """Rows with no label, or with the same one spelt another way, may belong to those picked."""
+
+    def key(text: str) -> str:
+        # In a file of mixed encodings, one accent comes out in two ways.
+        plain = text.encode("ascii", "ignore").decode() if sheet.guessed_encoding else ""
+        return look_alike_key(plain or text)
+
+    picked = {key(column.texts[code]) for code in np.flatnonzero(fits)}
+    near = np.array([key(text) in picked or is_missing(text) for text in column.texts])
     rows = np.flatnonzero((near & ~fits)[column.codes] & among)
     if rows.size:
         sheet.warn(

@@ -58,7 +58,8 @@ def lengthen(sheet: Sheet, request: Request) -> tuple[Sheet, Bools] | None:
         periods.pop(0, None)
     others = {at: column for at, column in enumerate(sheet.columns) if at not in periods}
     years = [column for column in others.values() if name_key(column.name) == "year"]
-    if not periods or any(
+    numeric = any(is_number(text) for at in periods for text in sheet.columns[at].texts)
+    if not numeric or any(
         tells_time(column) if at == 0 else name_key(column.name) in PERIOD_NAMES
         for at, column in others.items()
         if name_key(column.name) != "year"
@@ -80,9 +81,13 @@ def lengthen(sheet: Sheet, request: Request) -> tuple[Sheet, Bools] | None:
 
     long = _melt(picked, unit, periods, years, by_period=bool(request.per))
     cells = long.columns[-1]
-    filled = ~np.array(list(map(is_missing, cells.texts)))[cells.codes]
-    if request.per or not filled.any():
-        return long, filled if filled.any() else ~filled
+    # An error such as #REF! is no empty cell.
+    filled = np.array([text[:1] == "#" or not is_missing(text) for text in cells.texts])
+    filled = filled[cells.codes]
+    if not filled.any():
+        raise picked.fault(0, "the row is empty; pick another")
+    if request.per:
+        return long, filled
     # A series may start late or end early. An empty cell within it stays, to be refused.
     kept = np.maximum.accumulate(filled) & np.maximum.accumulate(filled[::-1])[::-1]
     for row in np.flatnonzero(~kept)[:1]:
@@ -107,9 +112,8 @@ def _rows_asked_for(sheet: Sheet, labels: list[Column], request: Request) -> Boo
             call = request.call(column=None, where=where | {holders[0].name: name})
             found = listing(column.name for column in holders)
             raise sheet.header_fault(f"{quote(name)} occurs in {found}; say which, as in {call}")
-    rows[rows] = np.all(
-        [rows[rows], *pick_rows(sheet.take(rows), where, request.decimal).values()], 0
-    )
+    masks = pick_rows(sheet.take(rows), where, request.decimal)
+    rows[rows] = np.all([rows[rows], *masks.values()], axis=0)
     return rows
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from riskdp._types import Bools, Floats, Ints
 from riskdp.readers._advice import advise
 from riskdp.readers._history_header import DEMAND_NAMES, check_header, find_history_header
+from riskdp.readers._loading import read_sheet
 from riskdp.readers._numbers import decimal_mark, is_number, read_numbers
 from riskdp.readers._periods import (
     SharedPeriod,
@@ -23,7 +24,7 @@ from riskdp.readers._periods import (
 )
 from riskdp.readers._request import Request
 from riskdp.readers._selection import columns_named, named, pick_rows
-from riskdp.readers._sheet import Column, Sheet, listing, name_key, quote, read_sheet
+from riskdp.readers._sheet import Column, Sheet, listing, name_key, quote
 from riskdp.readers._source import Source
 from riskdp.readers._summaries import refuse_summaries, warn_of_summaries
 from riskdp.readers._sums import sum_by_period
@@ -120,7 +121,6 @@ def read_demand(
         picked = np.all([every, *masks.values()], axis=0)
         # An item that did not sell had a demand of 0, but a year that was not picked had none.
         timely = [mask for name, mask in masks.items() if mentions_time(named(table, name))]
-        request = replace(request, column=chosen and chosen.name)
         demand = _history(table, chosen, picked, np.all([every, *timely], axis=0), request)
     return demand.astype(np.int64) if (demand == np.floor(demand)).all() else demand
 
@@ -138,8 +138,11 @@ def _history(
     refuse_summaries(rows, others, request)
     demand = np.ones(rows.lines.size)
     if chosen:
-        mark = request.decimal or decimal_mark(table, [chosen])
-        demand = read_numbers(rows, chosen.take(picked), mark)
+        # Accounts put a return in brackets.
+        texts = [re.sub(r"^\((\d.*)\)$", r"-\1", text) for text in chosen.texts]
+        signed = chosen._replace(texts=texts)
+        mark = request.decimal or decimal_mark(table, [signed])
+        demand = read_numbers(rows, signed.take(picked), mark)
     for row in np.flatnonzero(np.abs(demand) > MAX_DEMAND)[:1]:
         raise rows.fault(row, f"the demand is above the limit of {MAX_DEMAND:.0e}: {demand[row]:g}")
 
@@ -155,6 +158,7 @@ def _history(
             in_span = in_span & (picked | dated[period.codes])
         periods = [period.take(in_span) for period in periods]
         span = replace(table, columns=[]).take(in_span)
+        request = replace(request, column=chosen and chosen.name)
         return sum_by_period(span, periods, picked[in_span], demand, request)
 
     order: Ints = np.arange(demand.size)
@@ -180,7 +184,7 @@ def _demand_column(table: Sheet, request: Request) -> Column:
     or_count = f"; if each row is one unit, call {count}" if count else ""
     if request.column is not None:
         chosen = named(table, request.column)
-        if count and not any(map(_has_number, chosen.texts)):
+        if count and any(chosen.texts) and not any(map(_has_number, chosen.texts)):
             raise table.header_fault(f"{quote(chosen.name)} holds no numbers{or_count}")
         return chosen
     untimed = [
@@ -189,15 +193,17 @@ def _demand_column(table: Sheet, request: Request) -> Column:
         if not (tells_time(column) or _is_row_index(column))
         and not (isinstance(request.order_by, str) and column is named(table, request.order_by))
     ]
-    labels = [named(table, name) for name, value in request.where.items() if not callable(value)]
+    labels = [named(table, name) for name, one in request.where.items() if not callable(one)]
     # One number makes a candidate, so that a spoilt column is never passed over for another.
     found = [
         column
         for column in untimed
-        if not any(column is label for label in labels)
-        and (name_key(column.name) in DEMAND_NAMES or any(map(_has_number, column.texts)))
+        if name_key(column.name) in DEMAND_NAMES
+        or (all(column is not label for label in labels) and any(map(_has_number, column.texts)))
     ]
     likely = [one for one in found if any(word in name_key(one.name) for word in DEMAND_NAMES)]
+    # "Sales" beside a quantity is money.
+    likely.sort(key=lambda column: "sales" in name_key(column.name))
     # The only numbers in a till's log may be those of its receipts.
     if len(found) == 1 and (not request.per or likely or len(untimed) == 1):
         return found[0]

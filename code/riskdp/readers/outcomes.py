@@ -1,7 +1,6 @@
 """A model from a file of outcomes."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +10,7 @@ from riskdp._types import Ints
 from riskdp.errors import OutcomeError
 from riskdp.mdp import MDP
 from riskdp.readers._episodes import FALSE, TRUE, end_episodes, read_flags
+from riskdp.readers._loading import read_sheet
 from riskdp.readers._numbers import decimal_mark, is_number, read_numbers, to_number
 from riskdp.readers._sheet import (
     Column,
@@ -18,9 +18,9 @@ from riskdp.readers._sheet import (
     Sheet,
     is_missing,
     listing,
+    look_alike_key,
     name_key,
     quote,
-    read_sheet,
 )
 from riskdp.readers._source import Row, Source
 
@@ -230,8 +230,7 @@ def _check_names(table: Sheet, names: list[str], row_of: Callable[[str], int]) -
                 "text; pass its code page, such as encoding='cp1251', or save it as UTF-8",
             )
     for name in names:
-        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if (twin := seen.setdefault(plain, name)) != name:
+        if (twin := seen.setdefault(look_alike_key(name), name)) != name:
             raise table.fault(
                 row_of(name),
                 f"{quote(name)} and {quote(twin)} on {table.line(row_of(twin))} differ only "
