@@ -13,6 +13,9 @@ from riskdp.solvers._bellman import CompiledBellman, returns_of
 from riskdp.solvers._newton import NewtonSteps
 from riskdp.solvers._stopping import ROUNDING_SLACK, Answer, Goal, Record, Values, stacked
 
+# Sweeps that may fail to cut a residual which rounding could explain, before it is accepted.
+POLISHING_SWEEPS = 1_000
+
 
 def policy_iteration(
     table: Table,
@@ -39,7 +42,11 @@ def policy_iteration(
         if history is not None:
             history.append(values.level + (values.relative + residual))
         record.note(size)
+        # Rounding in one sweep, added up over all later periods, could explain this residual.
+        noisy = size * (1 - discount) <= ROUNDING_SLACK * rounding
         if bound <= tol or record.at_rounding(size, noise, rounding):
+            break
+        if noisy and record.since > POLISHING_SWEEPS:
             break
         if last:
             goal.ran_out(f"the error bound is {bound:.2g} and tol is {tol:g}")
@@ -47,13 +54,16 @@ def policy_iteration(
 
         # Evaluation: move towards the value of the policy that was greedy.
         if newton is None:
-            values.move(residual)
+            step = residual
+        elif noisy and record.stalled:
+            # Half a step of value iteration amplifies nothing, and damps a periodic chain.
+            step = residual / 2
         elif newton.cycling:
-            values.move(_safe_step(bellman, risk, values.relative, tol, job))
+            step = _safe_step(bellman, risk, values.relative, tol, job)
         else:
-            if size * (1 - discount) <= ROUNDING_SLACK * rounding:
-                residual = _without_noise(residual, noise / 4)
-            values.move(newton.step(residual, 2 * size, tol * (1 - discount)))
+            wanted = _without_noise(residual, noise / 4) if noisy else residual
+            step = newton.step(wanted, 2 * size, tol * (1 - discount))
+        values.move(step)
         job.advance()
     values.move(residual)
     bellman.break_ties(values.relative, values.tie(bound) + noise)
