@@ -1,15 +1,55 @@
-"""The discounted solver and Q-learning on the shop of lectures 2 to 4."""
+"""The discounted solver on the shop: its speed, its size and its first call."""
 
-import tracemalloc
+import os
+import subprocess
+import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from baselines import plain_q_learning, plain_value_iteration
-from timing import best_time, best_times, duration, markdown_table
+from baselines import plain_value_iteration
+from timing import best_times, duration, markdown_table
 
-from riskdp import Entropic, QSettings, evaluate, models, q_learning, sales_q_learning, solve
+from riskdp import Entropic, models, solve
 
 RISK, DISCOUNT = Entropic(1.0), 0.98
+LARGE = {
+    "`inventory(2000)`, Poisson demand of mean 200, `Entropic(1)`": (
+        "solve(models.inventory(2000, demand=stats.poisson(200)), Entropic(1), discount=0.98)"
+    ),
+    "`order_up_to(3000)`, negative binomial demand of mean 992, 52 stages, `CVaR(0.8)`": (
+        "solve_horizon(models.order_up_to(3000, demand=stats.nbinom(8, 0.008)), CVaR(0.8), "
+        "horizon=52, discount=0.95)"
+    ),
+}
+
+
+def in_new_process(setup, call, cache=None):
+    """Return the seconds that `call` takes, and the peak of the process's memory in bytes."""
+    program = (
+        f"import timeit; {setup}; print(timeit.timeit(lambda: {call}, number=1)); "
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    settings = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    command = [sys.executable, "-c", program]
+    seconds, peak = subprocess.check_output(
+        command, env=settings, cwd=Path(__file__).parent
+    ).split()
+    return float(seconds), 1024 * int(peak)
+
+
+def first_call_row():
+    rivals = [
+        ("from baselines import *", "plain_value_iteration(20, 1.0)"),
+        ("from riskdp import *", "solve(models.inventory(), Entropic(1), discount=0.98)"),
+    ]
+    times = []
+    for setup, call in rivals * 4:
+        with tempfile.TemporaryDirectory() as cache:
+            times.append(in_new_process(setup, call, cache)[0])
+    plain, ours = min(times[::2]), min(times[1::2])
+    return duration(plain), duration(ours), f"{ours / plain:.2f}"
 
 
 def entropic_rows():
@@ -21,55 +61,15 @@ def entropic_rows():
         yield capacity, duration(slow), duration(fast), f"{slow / fast:.0f}"
 
 
-def mean_rows():
-    shop = models.inventory(200)
-    ours, theirs = partial(solve, shop, discount=DISCOUNT), shop.to_quantecon(DISCOUNT)
-    for method in ("policy_iteration", "modified_policy_iteration"):
-        run = partial(theirs.solve, method, epsilon=1e-8)
-        assert np.abs(run().v - ours().value).max() < 1e-7
-        slow, fast = best_times(run, ours, 20)
-        yield method.replace("_", " "), duration(slow), duration(fast), f"{slow / fast:.1f}"
-
-
-def growth_rows():
-    for capacity in (100, 200, 400):
-        tracemalloc.start()
-        shop = models.inventory(capacity)
-        solve(shop, RISK, discount=DISCOUNT)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        building = best_time(partial(models.inventory, capacity), 2)
-        solving = best_time(partial(solve, shop, RISK, discount=DISCOUNT))
-        sizes = f"{peak / 1e6:,.0f} MB", f"{peak / shop.n_outcomes:.0f}"
-        yield capacity, f"{shop.n_outcomes:,}", duration(building), duration(solving), *sizes
-
-
-def learning_speed_rows(steps=5_000_000):
-    plain = partial(plain_q_learning, 20, 1.0, steps, np.random.default_rng(0))
-    learn = partial(q_learning, models.inventory(), RISK, discount=DISCOUNT, steps=steps, seed=0)
-    for name, settings in [("published settings", QSettings.published()), ("defaults", None)]:
-        slow, fast = best_times(plain, partial(learn, settings=settings), 8)
-        yield name, f"{steps / slow / 1e6:.1f}", f"{steps / fast / 1e6:.1f}", f"{slow / fast:.2f}"
-
-
-def loss_rows():
-    shop, unbroken = models.inventory(), QSettings(restart_every=None)
-    best = solve(shop, RISK, discount=DISCOUNT).value
-    for name, learner, settings, steps, seeds in [
-        ("published settings", q_learning, QSettings.published(), 10**6, 100),
-        ("defaults", q_learning, None, 10**6, 100),
-        ("defaults, no restarts", q_learning, unbroken, 10**6, 100),
-        ("shared sales, no restarts", sales_q_learning, unbroken, 200_000, 40),
-    ]:
-        run = learner(
-            shop, RISK, discount=DISCOUNT, steps=steps, seed=range(seeds), settings=settings
-        )
-        losses = [(best - evaluate(shop, p, RISK, discount=DISCOUNT)).max() for p in run.policy]
-        yield name, f"{steps:,}", seeds, *(f"{x:z.4f}" for x in np.quantile(losses, [0.5, 0.9, 1]))
+def size_rows():
+    for name, call in LARGE.items():
+        setup = "from riskdp import *; from scipy import stats"
+        seconds, peak = min(in_new_process(setup, call) for _ in range(2))
+        yield name, duration(seconds), f"{peak / 1e6:,.0f} MB"
 
 
 def section():
-    return f"""## The discounted solver
+    return f"""## The discounted solver on the shop
 
 Entropic `solve` on the shop at aversion 1 and discount 0.98, to its default error of 1e-8. The
 baseline is jitted value iteration: nested loops over stock, order and 21 demands, one log-sum-exp
@@ -77,25 +77,13 @@ a pair, no allocation in the loops, stopped at a step of 1e-6. Building the mode
 
 {markdown_table(["Capacity", "Baseline", "`solve`", "Ratio"], entropic_rows())}
 
-`Mean` at capacity 200, against quantecon's `DiscreteDP` in sparse form at the same accuracy.
+The same two at capacity 20 in a new process with an empty cache, so that both must compile.
 
-{markdown_table(["quantecon method", "quantecon", "`solve`", "Ratio"], mean_rows())}
+{markdown_table(["Baseline", "`solve`", "`solve` over baseline"], [first_call_row()])}
 
-Growth with the size of the model. The peak is of the memory that `tracemalloc` sees while the
-model is built and solved.
+Large shops, built and solved in a new process. Memory is the peak of the whole process.
 
-{markdown_table(["Capacity", "Outcomes", "Build", "Solve", "Peak", "Bytes each"], growth_rows())}
-
-## Q-learning
-
-Millions of steps a second for one seed on one core, on the shop at aversion 1. The baseline is
-a jitted loop of the published multiplicative rule, written for this one model.
-
-{markdown_table(["Settings", "Baseline", "`q_learning`", "Ratio"], learning_speed_rows())}
-
-The worst-state loss of the learned policy, over seeds counted from 0.
-
-{markdown_table(["Learner", "Steps", "Seeds", "Median", "90%", "Worst"], loss_rows())}
+{markdown_table(["Problem", "Time", "Memory"], size_rows())}
 """
 
 

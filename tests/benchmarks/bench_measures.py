@@ -6,7 +6,19 @@ import numpy as np
 from scipy import stats
 from timing import best_time, duration, markdown_table
 
-from riskdp import CVaR, Entropic, EVaR, Mean, MeanVariance, VaR, models, solve, solve_horizon
+from riskdp import (
+    CVaR,
+    Entropic,
+    EVaR,
+    Mean,
+    MeanSemideviation,
+    MeanVariance,
+    Recourse,
+    VaR,
+    models,
+    solve,
+    solve_horizon,
+)
 
 CAPACITY, STAGES, AVERSION = 200, 52, 0.002
 DEMAND = stats.nbinom(8, 0.1)
@@ -67,7 +79,8 @@ def section() -> str:
 
     small = models.inventory()
     measures = []
-    for risk in (Mean(), Entropic(0.002), MeanVariance(0.002), VaR(0.3), CVaR(0.8), EVaR(0.95)):
+    tails = VaR(0.3), CVaR(0.8), EVaR(0.95)
+    for risk in (Mean(), Entropic(0.002), MeanVariance(0.002), MeanSemideviation(0.5), *tails):
         finite = best_time(partial(first_values, shop, risk), 3)
         infinite = best_time(partial(solve, small, risk, discount=0.98), 3)
         measures.append([f"`{risk!r}`", duration(finite), duration(infinite)])
@@ -75,13 +88,14 @@ def section() -> str:
     def mean(values, probabilities):
         return values @ probabilities
 
-    measures.append(
-        [
-            "the mean as a Python function",
-            duration(best_time(partial(first_values, shop, mean), 1)),
-            duration(best_time(partial(solve, small, mean, discount=0.98), 1)),
-        ]
-    )
+    recourse = Recourse(lambda z: -np.expm1(-0.002 * z) / 0.002)
+    for name, risk in [
+        ("`Recourse`, exponential", recourse),
+        ("the mean as a Python function", mean),
+    ]:
+        finite = best_time(partial(first_values, shop, risk), 1)
+        infinite = best_time(partial(solve, small, risk, discount=0.98), 1)
+        measures.append([name, duration(finite), duration(infinite)])
     return f"""## Finite horizons and other risk measures
 
 `solve_horizon` under mean-variance, with capacity {CAPACITY}, {STAGES} stages and negative
@@ -90,10 +104,8 @@ vectorised NumPy recursion whose values are checked against ours. Building the m
 
 {markdown_table(["Model", "NumPy written for", "NumPy", "riskdp", "Ratio"], races)}
 
-In `order_up_to` the solver finds that all stocks raised to one level face one lottery, and values
-it once. `inventory` has no such structure; there the solver skips an action until a bound
-shows that it may have become the best.
-The last baseline has the structure worked in by hand, and never forms the table of outcomes.
+In `order_up_to` all stocks raised to one level share one lottery, which is valued once. The last
+baseline has that structure worked in by hand.
 
 The same order-up-to problem under each measure, and `solve` on the default `inventory` model with
 discount 0.98:

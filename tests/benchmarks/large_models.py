@@ -32,7 +32,7 @@ def random_model(size, actions=10, outcomes=10):
 
 
 def birth_death(size):
-    """A queue with a slow and a fast server, and a waiting cost that rises from 0 to 100."""
+    """A queue with a slow and a fast server, and a waiting cost that is concave in its length."""
     queue = np.arange(size)[:, None, None]
     after = np.broadcast_to((queue + [-1, 0, 1]).clip(0, size - 1), (size, 2, 3))
     chances = np.array([[0.3, 0.3, 0.4], [0.55, 0.05, 0.4]])

@@ -6,10 +6,18 @@ import pytest
 from scipy.optimize import linprog, minimize_scalar
 from scipy.special import logsumexp
 
-from riskdp import CVaR, Entropic, EVaR, Mean, MeanVariance, Recourse, VaR
+from riskdp import CVaR, Entropic, EVaR, Mean, MeanSemideviation, MeanVariance, Recourse, VaR
 
 TAILS = [VaR, CVaR, EVaR]
-ALL = [Mean(), Entropic(0.7), MeanVariance(0.7), VaR(0.3), CVaR(0.3), EVaR(0.3)]
+ALL = [
+    Mean(),
+    Entropic(0.7),
+    MeanVariance(0.7),
+    VaR(0.3),
+    CVaR(0.3),
+    EVaR(0.3),
+    MeanSemideviation(0.7),
+]
 
 
 def lotteries(count=60, size=6):

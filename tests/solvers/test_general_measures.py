@@ -10,6 +10,7 @@ from riskdp import (
     CVaR,
     Entropic,
     EVaR,
+    MeanSemideviation,
     MeanVariance,
     Recourse,
     VaR,
@@ -19,7 +20,16 @@ from riskdp import (
     solve_horizon,
 )
 
-MONOTONE = [VaR(0.3), VaR(1), CVaR(0.2), CVaR(1), EVaR(0.6), EVaR(0.01), MeanVariance(0)]
+MONOTONE = [
+    VaR(0.3),
+    VaR(1),
+    CVaR(0.2),
+    CVaR(1),
+    EVaR(0.6),
+    EVaR(0.01),
+    MeanVariance(0),
+    MeanSemideviation(1),
+]
 
 
 def q_factors(mdp, risk, discount, value):

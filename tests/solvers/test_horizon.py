@@ -10,6 +10,7 @@ from riskdp import (
     Entropic,
     EVaR,
     Mean,
+    MeanSemideviation,
     MeanVariance,
     Recourse,
     VaR,
@@ -26,6 +27,7 @@ RISKS = [
     VaR(0.4),
     CVaR(0.4),
     EVaR(0.7),
+    MeanSemideviation(0.6),
 ]
 
 

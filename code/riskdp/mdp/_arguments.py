@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,9 @@ def start_state(mdp: MDP, start: Start) -> int:
     """Return the number of the state that a ``start`` argument names."""
     last = table_of(mdp).first_pair.size - 2
     whole = isinstance(start, numbers.Real) and not isinstance(start, bool) and start % 1 == 0
-    if mdp.state_labels is None or (whole and 0 <= start <= last):  # type: ignore[operator]
+    if mdp.state_labels is None or (
+        whole and (0 <= cast(int, start) <= last or not mdp._states.agree)
+    ):
         return check_integer("start", start, high=last)
     try:
         return mdp.state_number(start)
@@ -36,7 +38,7 @@ def start_state(mdp: MDP, start: Start) -> int:
 def policy_pairs(mdp: MDP, policy: Policy) -> Ints:
     """Return the pair that a policy picks in each state, or say where it is infeasible."""
     table = table_of(mdp)
-    actions = _numbered(mdp, policy) if _by_label(policy) else float_array("policy", policy)  # type: ignore[arg-type]
+    actions = _numbered(mdp, policy) if is_by_label(policy) else _numbers(mdp, policy)
     if actions.size != mdp.n_states:
         raise ValueError(f"policy has {actions.size} actions for {mdp.n_states} states")
     states = np.arange(mdp.n_states)
@@ -44,8 +46,9 @@ def policy_pairs(mdp: MDP, policy: Policy) -> Ints:
     pairs = np.searchsorted(keys, states * MAX_STATES + actions).clip(max=keys.size - 1)
     for state in np.flatnonzero(table.action[pairs] != actions)[:1]:
         action = f"{actions[state]:g}"
-        if _by_label(policy):
-            action = label_of(int(actions[state]), mdp.action_labels)
+        if mdp.action_labels is not None and actions[state] in range(len(mdp.action_labels)):
+            name = label_of(int(actions[state]), mdp.action_labels)
+            action = name if is_by_label(policy) or name == action else f"{action} ({name})"
         raise ValueError(
             f"policy is infeasible: action {action} is not allowed "
             f"in state {label_of(state, mdp.state_labels)}"
@@ -56,9 +59,9 @@ def policy_pairs(mdp: MDP, policy: Policy) -> Ints:
 def pairs_by_period(mdp: MDP, policy: Policy | Sequence[Policy], periods: int) -> Ints:
     """Return the chosen pairs, indexed [period, state]; one row if the policy never changes."""
     rules: Any = policy
-    if _by_label(rules):
+    if is_by_label(rules):
         return policy_pairs(mdp, rules)[None, :]
-    if not (isinstance(rules, Sequence) and any(map(_by_label, rules))):
+    if not (isinstance(rules, Sequence) and any(map(is_by_label, rules))):
         rules = float_array("policy", rules, ndim=None)
         if rules.ndim == 1:
             return policy_pairs(mdp, rules)[None, :]
@@ -77,12 +80,26 @@ def pairs_by_period(mdp: MDP, policy: Policy | Sequence[Policy], periods: int) -
     return pairs
 
 
-def _by_label(policy: Any) -> bool:
+def is_by_label(policy: Any) -> bool:
+    """Say whether a policy names its actions, where an array would number them."""
     if isinstance(policy, Mapping) or callable(policy):
         return True
     if getattr(policy, "name", None) == "action" and policy.index.name == "state":
         return True  # the column that to_frame makes
     return isinstance(policy, list | tuple) and any(isinstance(entry, str) for entry in policy)
+
+
+def _numbers(mdp: MDP, policy: Any) -> Floats:
+    """Return an array of action numbers. An entry that cannot be one may still be a label."""
+    actions = float_array("policy", policy)
+    if mdp.action_labels is not None and mdp._actions.agree:
+        strays = np.flatnonzero(
+            (actions < 0) | (actions >= mdp.n_actions) | (actions != np.floor(actions))
+        )
+        if strays.size and set(actions[strays].tolist()) <= set(mdp.action_labels):
+            actions = actions.copy()
+            actions[strays] = [mdp.action_number(label) for label in actions[strays].tolist()]
+    return actions
 
 
 def _numbered(mdp: MDP, policy: Any) -> Floats:

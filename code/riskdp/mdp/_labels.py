@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,13 @@ class Names:
     def __init__(self, kind: str, labels: Labels, count: int) -> None:
         self._kind, self._labels = kind, range(count) if labels is None else labels
         self._numbers = {label: number for number, label in enumerate(self._labels)}
+
+    @cached_property
+    def agree(self) -> bool:
+        """Whether no label is the number of something else. A number can then mean one thing."""
+        return all(
+            self._numbers.get(number, number) == number for number in range(len(self._labels))
+        )
 
     def label(self, number: int) -> Any:
         return self._labels[number]

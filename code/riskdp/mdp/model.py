@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from riskdp._checks import check_discount, float_array
+from riskdp._checks import MAX_STATES, check_discount, check_integer
 from riskdp._types import Floats, Ints
+from riskdp.mdp._arrays import columns_of_arrays
 from riskdp.mdp._columns import build_table
+from riskdp.mdp._episodes import columns_of_environment
+from riskdp.mdp._explore import explore
 from riskdp.mdp._labels import Labels, Names, check_labels
 from riskdp.mdp.table import Table, mean_rewards, pair_states, read_only, written_out
 
@@ -34,16 +37,19 @@ class Outcomes(NamedTuple):
 class MDP:
     """A finite decision process whose outcomes each have a next state, a reward and a duration.
 
-    Build one with :meth:`from_outcomes`, :meth:`from_arrays` or :meth:`from_quantecon`. States
-    and actions are integers from 0. A model is checked once and cannot be changed. Outcomes of
-    probability 0 are left out, and sums within 5e-6 of 1 are rescaled to 1.
+    Build one with :meth:`from_function`, :meth:`from_outcomes`, :meth:`from_arrays`,
+    :meth:`from_gymnasium` or :meth:`from_quantecon`. States and actions are numbered from 0, and
+    may have labels too. A model is checked once and cannot be changed. Outcomes of probability 0
+    are left out, and sums within 5e-6 of 1 are rescaled to 1.
     """
 
     def __init__(
         self, table: Table, state_labels: Labels = None, action_labels: Labels = None
     ) -> None:
         if not isinstance(table, Table):
-            raise ValueError("build an MDP with from_outcomes, from_arrays or from_quantecon")
+            raise ValueError(
+                "build an MDP with from_function, from_outcomes or another from_ method"
+            )
         self._table = read_only(table)
         self._state_labels = state_labels
         self._action_labels = action_labels
@@ -91,33 +97,74 @@ class MDP:
     def from_arrays(
         cls, transitions: ArrayLike, rewards: ArrayLike, times: ArrayLike | None = None
     ) -> MDP:
-        """Build a model from dense arrays.
+        """Build a model from dense arrays or sparse matrices.
 
         Parameters
         ----------
         transitions : array_like, indexed [s, a, s']
+            Or a list with one scipy sparse matrix for each action, indexed [s, s'].
         rewards : array_like, indexed [s, a] or [s, a, s']
+            With sparse transitions, this and `times` may be such a list too.
             A reward of ``-inf`` marks an action that is not allowed; its row is then ignored.
         times : array_like, indexed [s, a] or [s, a, s'], optional
         """
-        chances = float_array("transitions", transitions, ndim=3)
-        n_states = chances.shape[0]
-        if chances.shape[2] != n_states or n_states == 0:
-            raise ValueError(f"transitions must have shape (S, A, S), S > 0, got {chances.shape}")
-        gains = _per_transition("rewards", rewards, chances.shape)
-        spans = _per_transition("times", 1.0 if times is None else times, chances.shape)
-        barred = np.isneginf(gains)
-        allowed = ~np.asarray(barred.all(axis=2) | (barred & (chances > 0)).any(axis=2))
-        for idle in np.flatnonzero(~allowed.any(axis=1))[:1]:
-            raise ValueError(f"state {idle} has no action: all its rewards are -inf")
-        # Faulty entries and one entry of every row go through, so that the checks see them.
-        listed = (chances != 0) | np.isnan(gains) | ~(spans >= 0)
-        listed[:, :, 0] = True
-        where = np.nonzero(listed & allowed[:, :, None])
-        state, action, next_state = where
-        return cls.from_outcomes(
-            state, action, next_state, chances[where], gains[where], spans[where]
+        return cls.from_outcomes(*columns_of_arrays(transitions, rewards, times))
+
+    @classmethod
+    def from_function(
+        cls,
+        starts: Iterable[Hashable],
+        actions: Callable[[Any], Iterable[Hashable]],
+        outcomes: Callable[[Any, Any], Iterable[Sequence[Any]]],
+        *,
+        max_states: int = 1_000_000,
+        max_outcomes: int = 10_000_000,
+    ) -> MDP:
+        """Build a model from what happens in one period, by visiting every state within reach.
+
+        States and actions are any hashable values, such as names or tuples, and become the
+        labels. Names are numbered in the order met, and other labels in sorted order. A label
+        that is a whole number keeps that number if it is in range, so 3 never means two things.
+
+        Parameters
+        ----------
+        starts : list of states
+        actions : function of a state
+            Returns or yields the actions allowed there.
+        outcomes : function of a state and an action
+            Returns or yields ``(probability, next_state, reward)``, with a duration as a fourth
+            entry if the periods differ in length. List them in one order for all actions, such
+            as by demand, and :func:`~riskdp.simulate` gives all policies the same luck.
+        max_states, max_outcomes : int
+            The search is refused at either size, since a state that can grow for ever is the
+            usual cause.
+
+        Examples
+        --------
+        >>> def outcomes(state, action):
+        ...     if action == "repair":
+        ...         return [(1.0, "good", -5)]
+        ...     return [(0.9, state, 4 if state == "good" else 1), (0.1, "worn", 0)]
+        >>> pump = MDP.from_function(["good"], lambda state: ["run", "repair"], outcomes)
+        >>> from riskdp import solve
+        >>> pump.by_label(solve(pump, discount=0.9).policy)
+        {'good': 'run', 'worn': 'repair'}
+        """
+        limits = (
+            check_integer("max_states", max_states, 1, MAX_STATES),
+            check_integer("max_outcomes", max_outcomes, 1),
         )
+        return cls.from_outcomes(**explore(starts, actions, outcomes, *limits))
+
+    @classmethod
+    def from_gymnasium(cls, env: Any) -> MDP:
+        """Convert the table ``P`` of a gymnasium toy-text environment, such as FrozenLake.
+
+        Its states and actions keep their numbers. Nothing is earned after an outcome that is
+        ``terminated``: where the table goes on from there, the outcome leads instead to one more
+        state, labelled "end". A wrapper, such as a time limit, is no part of the model.
+        """
+        return cls.from_outcomes(**columns_of_environment(env))
 
     @classmethod
     def from_quantecon(cls, ddp: DiscreteDP) -> MDP:
@@ -157,6 +204,24 @@ class MDP:
             pair_states(table),
             table.action.copy(),
         )
+
+    def to_gymnasium(self, start: Hashable = 0) -> Any:
+        """Return a gymnasium ``Env`` that samples this model. It needs ``riskdp[gymnasium]``.
+
+        Observations and actions are numbers. An episode ends in a state that no action leaves
+        or earns anything in. ``info`` holds the ``action_mask`` of the new state, and after a
+        step its ``time`` and the ``action`` taken: gymnasium lets an agent choose any action, so
+        one that is not allowed is replaced by the nearest allowed number below it, or else above.
+        """
+        from riskdp.mdp._arguments import start_state
+
+        try:
+            from riskdp.mdp._environment import Environment
+        except ModuleNotFoundError as error:
+            raise ModuleNotFoundError(
+                "to_gymnasium needs gymnasium: pip install gymnasium"
+            ) from error
+        return Environment(self, start_state(self, start))
 
     @property
     def n_states(self) -> int:
@@ -246,12 +311,3 @@ def table_of(mdp: object) -> Table:
     if not isinstance(mdp, MDP):
         raise ValueError(f"mdp must be an MDP, got {type(mdp).__name__}")
     return mdp._table
-
-
-def _per_transition(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    array = float_array(name, values, ndim=None)
-    if array.shape == shape[:2]:
-        array = array[:, :, None]
-    elif array.shape not in (shape, ()):
-        raise ValueError(f"{name} must have shape {shape[:2]} or {shape}, got {array.shape}")
-    return np.broadcast_to(array, shape)

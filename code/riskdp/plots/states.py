@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from riskdp._checks import float_array
 from riskdp._types import Floats
-from riskdp.mdp._arguments import policy_pairs
+from riskdp.mdp._arguments import is_by_label, policy_pairs
 from riskdp.mdp.model import MDP, table_of
 from riskdp.plots._axes import LINE_STYLES, MARKERS, has_names, legend_text, mark_axis, styled
 
@@ -38,15 +38,16 @@ def plot_value(value: Any, mdp: MDP, *, label: str | None = None, ax: Axes | Non
 def plot_policy(policy: Any, mdp: MDP, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the action taken in each state, and return the axes.
 
-    `policy` is an array of actions, one a state, or a result with the field ``policy``. The other
-    parameters are those of :func:`plot_value`.
+    `policy` is an array of actions, one a state, a dict by label, or a result with the field
+    ``policy``. The other parameters are those of :func:`plot_value`.
     """
-    actions = _one_a_state("policy", policy, mdp)
-    policy_pairs(mdp, actions)
+    if not is_by_label(policy):
+        policy = _one_a_state("policy", policy, mdp)
+    actions = table_of(mdp).action[policy_pairs(mdp, policy)]
     with styled(ax) as axes:
         heights = np.asarray(mark_axis(axes.yaxis, mdp.action_labels, mdp.n_actions))
         named = has_names(mdp.state_labels)
-        _draw(axes, heights[actions.astype(int)], mdp, label, joined=not named, steps=True)
+        _draw(axes, heights[actions], mdp, label, joined=not named, steps=True)
         if has_names(mdp.action_labels):
             axes.set_ylim(-0.5, heights.size - 0.5)
         axes.set_ylabel("action")
@@ -72,9 +73,11 @@ def _draw(
     """Named states have no order, so no line joins them. Later markers ring the earlier ones."""
     earlier = len(axes.lines)
     marked = not joined or mdp.n_states <= MOST_MARKERS
+    places = np.asarray(mark_axis(axes.xaxis, mdp.state_labels, mdp.n_states))
+    order = np.argsort(places)
     axes.plot(
-        mark_axis(axes.xaxis, mdp.state_labels, mdp.n_states),
-        heights,
+        places[order],
+        heights[order],
         linestyle=LINE_STYLES[earlier % len(LINE_STYLES)] if joined else "none",
         drawstyle="steps-mid" if steps else "default",
         marker=MARKERS[earlier % len(MARKERS)] if marked else "none",

@@ -11,6 +11,7 @@ from riskdp._types import Floats
 from riskdp.mdp._arguments import policy_pairs
 from riskdp.mdp._labels import Labels
 from riskdp.mdp.model import MDP, table_of
+from riskdp.simulation import Paths
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ def to_frame(result: Any, mdp: MDP) -> pd.DataFrame:
 
     Parameters
     ----------
-    result : result of a solver or a learner, or an array of values
+    result : result of a solver, a learner or a simulation, or an array of values
         Its ``policy`` becomes the column ``action``; ``value``, ``mean`` and ``variance`` keep
         their names. Single figures, such as ``score`` or ``error_bound``, go to the table's
         ``attrs``.
@@ -34,7 +35,8 @@ def to_frame(result: Any, mdp: MDP) -> pd.DataFrame:
     -------
     DataFrame
         Indexed by state. A finite horizon adds the level ``period``, whose last entry has the
-        terminal values and no action. Many seeds add the level ``run``, counted from 0.
+        terminal values and no action. Many seeds add the level ``run``, counted from 0. The
+        result of :func:`~riskdp.simulate` has a row for each ``path`` and ``period`` instead.
 
     Examples
     --------
@@ -47,6 +49,8 @@ def to_frame(result: Any, mdp: MDP) -> pd.DataFrame:
     import pandas as pd
 
     table_of(mdp)
+    if isinstance(result, Paths):
+        return _paths_frame(result, mdp)
     fields = result._asdict() if hasattr(result, "_asdict") else {"value": result}
     columns = {
         name: _by_state(name, fields[name], mdp)
@@ -78,6 +82,25 @@ def to_frame(result: Any, mdp: MDP) -> pd.DataFrame:
         frame.insert(0, "action", actions.array)
     frame.attrs = {name: np.asarray(v).item() for name, v in fields.items() if np.isscalar(v)}
     return frame
+
+
+def _paths_frame(paths: Paths, mdp: MDP) -> pd.DataFrame:
+    import pandas as pd
+
+    if paths.state.max() >= mdp.n_states or paths.action.max(initial=0) >= mdp.n_actions:
+        raise ValueError("the paths have states or actions that mdp does not: pass their model")
+    states = _index(mdp.state_labels, mdp.n_states)
+    columns = {
+        "state": states[paths.state[:, :-1].ravel()],
+        "action": _index(mdp.action_labels, mdp.n_actions)[paths.action.ravel()],
+        "reward": paths.reward.ravel(),
+        "time": paths.time.ravel(),
+        "next_state": states[paths.state[:, 1:].ravel()],
+    }
+    index = pd.MultiIndex.from_product(
+        list(map(range, paths.action.shape)), names=["path", "period"]
+    )
+    return pd.DataFrame({name: np.asarray(column) for name, column in columns.items()}, index)
 
 
 def _by_state(name: str, values: Any, mdp: MDP) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 from riskdp._types import Ints
 from riskdp.errors import OutcomeError
 from riskdp.mdp import MDP
-from riskdp.readers._episodes import FALSE, TRUE, end_episodes, read_flags
+from riskdp.mdp._episodes import end_episodes
+from riskdp.readers._flags import FALSE, TRUE, read_flags
 from riskdp.readers._loading import read_sheet
 from riskdp.readers._numbers import decimal_mark, is_number, read_numbers, to_number
 from riskdp.readers._sheet import (

@@ -50,18 +50,20 @@ class NewtonSteps:
         self._elimination: Elimination | None = Elimination(size, budget)
         self._may_cycle, self._scatter = may_cycle, math.inf
         self._spent, self._to_cut = 0, math.inf
-        self._exact_steps, self._to_halve = 0, math.inf
+        self._steps, self._exact_steps, self._to_halve = 0, 0, math.inf
 
     @property
     def cycling(self) -> bool:
-        """Whether exact steps have stopped making progress."""
-        return self._may_cycle and self._exact_steps > PATIENCE
+        """Whether exact steps make no progress, or any steps less than value iteration would."""
+        slow = (self._steps - PATIENCE) * (1 - self._discount) > 1
+        return self._may_cycle and (slow or self._exact_steps > PATIENCE)
 
     def step(self, residual: Floats, span: float, enough: float) -> Floats:
         """Return the step after a sweep. A residual whose span is `enough` needs no more work."""
         discount = self._discount
         if span < self._to_halve:
-            self._exact_steps, self._to_halve = 0, span / 2
+            self._steps, self._exact_steps, self._to_halve = 0, 0, span / 2
+        self._steps += 1
         if self._elimination is not None:
             step = self._elimination.solve(self.chain, discount, residual)
             if step is not None:
