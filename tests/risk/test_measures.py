@@ -138,7 +138,7 @@ def additive(risk, x, y, p):
         (concave, {VaR}),
         (averse, {VaR}),
         (homogeneous, {Entropic, MeanVariance}),
-        (additive, {VaR, CVaR, EVaR}),
+        (additive, {VaR, CVaR, EVaR, MeanSemideviation}),
     ],
 )
 def test_which_measure_has_which_axiom(axiom, failing):
