@@ -1,11 +1,14 @@
 """The compiled loop of Q-learning."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
-from riskdp._jobs import STRIDE, keep_going
+from riskdp._jobs import keep_going
 from riskdp._types import Floats, Ints
 from riskdp.learning._draws import Stream, next_uniform
+from riskdp.learning._plan import Plan
 from riskdp.learning.updates import entropic_step, next_step_size
 from riskdp.mdp._pairs import best_pair
 from riskdp.mdp.table import Table
@@ -15,38 +18,49 @@ from riskdp.simulation import pick_outcome
 RECENCY = 4
 
 
+class Estimate(NamedTuple):
+    """What is known after `steps` steps. A Q-factor is ``q[pair] + rate / (1 - discount)``."""
+
+    q: Floats
+    rate: float
+    updates: Ints
+    steps: int
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
 def learn(
     table: Table,
     by_sales: Ints | None,
-    aversion: float,
-    discount: float,
-    schedule: tuple[float, float, float, float, bool, bool, bool, int, int],
+    plan: Plan,
+    first: Estimate,
     stops: Ints,
     stream: Stream,
     pulse: Ints,
 ) -> tuple[Floats, Ints, Ints]:
     """Return the last Q-factors, the greedy pairs at each of the rising `stops`, and the counts.
 
-    With `by_sales`, the outcome of each pair at each level of sales, one observation updates
+    With `by_sales`, the outcome of each lottery at each level of sales, one observation updates
     all pairs of all stocks up to the current one. Probabilities serve only to draw outcomes.
     """
     first_pair, action, first_outcome = table.first_pair, table.action, table.first_outcome
     lottery, sure, offset = table.lottery, table.sure, table.offset
     next_state, probability, reward = table.next_state, table.probability, table.reward
-    floor, decay, power, initial, centre, balance, average, restart_every, state = schedule
+    aversion, discount, power, floor = plan.aversion, plan.discount, plan.power, plan.exploration
     n_states, n_pairs = first_pair.size - 1, action.size
-    # A Q-factor is q[pair] + rate / (1 - discount). The rate stays 0 without centring.
-    q, rate = np.full(n_pairs, initial), 0.0
-    pull = centre / n_pairs
-    updates, step_size = np.zeros(n_pairs, np.int64), np.ones(n_pairs)
+    q, rate, updates, step = first.q.copy(), first.rate, first.updates.copy(), first.steps
+    reported, step_size = np.empty(n_pairs), np.empty(n_pairs)
+    for k in range(n_pairs):
+        reported[k], step_size[k] = q[k] + rate / (1 - discount), (updates[k] + 1.0) ** -power
     # No other action of a state is above its `rival`, which spares most searches for the best.
-    greedy, rival = first_pair[:-1].copy(), np.full(n_states, initial)
-    reported, chosen = q.copy(), np.empty((stops.size, n_states), np.int64)
-    average_every = max(100, n_pairs)
-    next_average, next_restart = average_every, restart_every
-    visits = np.zeros(n_states)  # times n_states, so that the average state has `step`
-    fading = 1.0 if decay > 0 else 0.0
+    greedy, rival = np.empty(n_states, np.int64), np.full(n_states, np.inf)
+    for s in range(n_states):
+        greedy[s] = best_pair(q, first_pair, s)
+    chosen = np.empty((stops.size, n_states), np.int64)
+    pull, average_every = plan.centre / n_pairs, max(100, n_pairs)
+    next_average, next_restart = step + average_every, step + plan.restart_every
+    next_report, state = step + plan.stride, plan.start
+    visits = np.full(n_states, float(step))  # times n_states, so that the average state has `step`
+    fading = plan.decay ** float(step) if plan.decay > 0 else 0.0
 
     def update(at: int, chosen_pair: int, outcome: int, rate: float) -> float:
         # Unsigned indices spare numba its test for counting from the end.
@@ -68,43 +82,55 @@ def learn(
             greedy[s], rival[s] = best, runner_up
         return rate + pull * move
 
-    step = 0
     for snapshot, stop in enumerate(stops):
         while step < stop:
             coin, stream = next_uniform(stream)
             pick, stream = next_uniform(stream)
             luck, stream = next_uniform(stream)
             explore, pair = max(floor, fading), greedy[state]
-            if balance:
+            if plan.balance:
                 visits[np.uint64(state)] += n_states
                 rare = coin * visits[np.uint64(state)] < explore * (step + 1)
                 exploring = rare and coin < max(explore, 0.5)
             else:
                 exploring = coin < explore
             if exploring:
-                pair = first_pair[state] + int(pick * (first_pair[state + 1] - first_pair[state]))
+                head, choices = first_pair[state], first_pair[state + 1] - first_pair[state]
+                pair = head + int(pick * choices)
+                for _ in range(step % plan.contenders):
+                    pick, stream = next_uniform(stream)
+                    other = head + int(pick * choices)
+                    if other != greedy[state] and (q[other] > q[pair] or pair == greedy[state]):
+                        pair = other
             row = pick_outcome(first_outcome, probability, lottery[pair], luck)
             arrival = offset[pair] + next_state[row]
+            if step == 0 and plan.level_from_reward:
+                rate = sure[pair] + reward[row]
             if by_sales is None:
                 rate = update(state, pair, row, rate)
             else:
                 sales = state + action[pair] - arrival
                 for stock in range(state + 1):
+                    outcomes = by_sales[min(stock, sales)]
                     for other in range(first_pair[stock], first_pair[stock + 1]):
-                        rate = update(stock, other, by_sales[min(stock, sales), other], rate)
+                        rate = update(stock, other, outcomes[np.uint64(lottery[other])], rate)
+                    if plan.stride == 1 and not keep_going(pulse, 0):
+                        return reported, chosen, updates
             state, step = arrival, step + 1
-            if step % STRIDE == 0 and not keep_going(pulse, STRIDE):
-                return reported, chosen, updates
-            fading = fading * decay if fading > floor else 0.0
-            if step == next_restart:
+            if step == next_report:
+                if not keep_going(pulse, plan.stride):
+                    return reported, chosen, updates
+                next_report += plan.stride
+            fading = fading * plan.decay if fading > floor else 0.0
+            if step == next_restart or visits[np.uint64(state)] > plan.crowding * step:
                 draw, stream = next_uniform(stream)
-                state, next_restart = int(draw * n_states), step + restart_every
-            if average and step == next_average:
+                state, next_restart = int(draw * n_states), step + plan.restart_every
+            if plan.average and step == next_average:
                 weight = RECENCY / (step // average_every + RECENCY - 1)
                 for k in range(n_pairs):
                     reported[k] += weight * (q[k] + rate / (1 - discount) - reported[k])
                 next_average += average_every
-        if not average or step < average_every:
+        if not plan.average or step < first.steps + average_every:
             for k in range(n_pairs):
                 reported[k] = q[k] + rate / (1 - discount)
         for s in range(n_states):

@@ -1,19 +1,22 @@
 """Multiplicative Q-learning for exponential utility, and the same iterates as logarithms."""
 
 import math
+from operator import length_hint
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import DTypeLike
 
-from riskdp._checks import check_integer, check_number
+from riskdp._checks import check_integer, check_memory, check_number
+from riskdp._jobs import keep_going
 from riskdp._seeds import Seeds, run_seeds
 from riskdp._types import Floats, Ints
+from riskdp.learning._plan import stride_of
 from riskdp.learning._schedules import MAX_STEPS, Schedule, tabulate
 from riskdp.mdp._pairs import as_grid, best_pairs
 from riskdp.mdp.model import MDP, table_of
-from riskdp.mdp.table import Table, written_out
+from riskdp.mdp.table import Table, largest_reward
 from riskdp.semi_markov._moments import check_time_passes
 from riskdp.simulation import pick_outcome
 
@@ -97,22 +100,28 @@ def _run(
     single: bool,
     logs: bool,
 ) -> ExponentialRun:
-    table = written_out(table_of(mdp))
+    table = table_of(mdp)
     coefficient = check_number("coefficient", coefficient)
     if coefficient == 0:
         raise ValueError("coefficient must not be 0: every Q-factor would stay at 1")
-    if abs(coefficient) * float(np.abs(table.reward).max()) > 1e100:
+    if abs(coefficient) * largest_reward(table) > 1e100:
         raise ValueError("coefficient times a reward must be at most 1e100 in size")
     steps = check_integer("steps", steps, 1, MAX_STEPS)
     check_time_passes(mdp)
+    check_memory(
+        "a Q-table for each seed",
+        8 * steps + 48 * length_hint(seed, 1) * mdp.n_states * mdp.n_actions,
+        "Use fewer seeds at a time",
+    )
     sizes = tabulate("step_size", step_size, steps, lambda k: 1500 / (3000 + k))
     sign, powers = math.copysign(1, coefficient), normalise * table.time / table.time.max()
-    with np.errstate(over="ignore"):
-        factors = coefficient * table.reward if logs else np.exp(coefficient * table.reward)
+    stride = stride_of(table)
     q, peak, overflow = run_seeds(
-        "learning",
+        "log_exponential_learning" if logs else "exponential_learning",
         steps,
-        lambda rng, job: _learn(table, factors, powers, sign, sizes, single, logs, rng),
+        lambda rng, job: _learn(
+            table, coefficient, powers, sizes, single, logs, rng, stride, job.pulse
+        ),
         seed,
     )
     policy = table.action[best_pairs(table, sign * q)]
@@ -124,30 +133,36 @@ def _run(
 @njit(cache=True, nogil=True, error_model="numpy")
 def _learn(
     table: Table,
-    factors: Floats,
+    coefficient: float,
     powers: Floats,
-    sign: float,
     step_size: Floats,
     single: bool,
     logs: bool,
     rng: np.random.Generator,
+    stride: int,
+    pulse: Ints,
 ) -> tuple[Floats, float, int]:
     first_pair, state, peak = table.first_pair, 0, 0.0 if logs else 1.0
     q = np.full(table.action.size, peak)
     # Below the normal range a number loses its digits, and can stick without ever reaching 0.
     smallest = 2.0**-126 if single else 2.0**-1022
     for k, size in enumerate(step_size):
+        if k & (stride - 1) == 0 and not keep_going(pulse, stride):
+            break
         pair = first_pair[state] + int(rng.random() * (first_pair[state + 1] - first_pair[state]))
-        row = pick_outcome(table.first_outcome, table.probability, pair, rng.random())
-        state = table.next_state[row]
+        row = pick_outcome(
+            table.first_outcome, table.probability, table.lottery[pair], rng.random()
+        )
+        state = table.offset[pair] + table.next_state[row]
+        exponent = coefficient * (table.sure[pair] + table.reward[row])
         best = q[first_pair[state]]
         for other in range(first_pair[state] + 1, first_pair[state + 1]):
-            best = max(best, q[other]) if sign > 0 else min(best, q[other])
+            best = max(best, q[other]) if coefficient > 0 else min(best, q[other])
         if logs:
-            updated = log_blend(q[pair], factors[row] + best - powers[row] * q[0], size)
+            updated = log_blend(q[pair], exponent + best - powers[row] * q[0], size)
         else:
             divisor = q[0] if powers[row] == 1 else _rounded(q[0] ** powers[row], single)
-            ratio = _rounded(_rounded(factors[row], single) / divisor, single)
+            ratio = _rounded(_rounded(math.exp(exponent), single) / divisor, single)
             new_part = _rounded(size * _rounded(ratio * best, single), single)
             updated = _rounded(_rounded((1 - size) * q[pair], single) + new_part, single)
             if not smallest <= updated < np.inf:

@@ -1,19 +1,22 @@
 """Steps 1 to 7 of Gosavi, Das and Murray (2014), as printed."""
 
+from operator import length_hint
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from riskdp._checks import check_discount, check_integer, check_memory, check_number
+from riskdp._jobs import keep_going
 from riskdp._seeds import Seeds, run_seeds
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
+from riskdp.learning._plan import stride_of
 from riskdp.learning._schedules import MAX_STEPS, Schedule, tabulate
 from riskdp.mdp._arguments import Start, start_state
 from riskdp.mdp._pairs import as_grid, best_pair, best_pairs
 from riskdp.mdp.model import MDP, table_of
-from riskdp.mdp.table import Table, written_out
+from riskdp.mdp.table import Table
 from riskdp.semi_markov._moments import check_scale, check_time_passes
 from riskdp.simulation import pick_outcome
 
@@ -70,7 +73,7 @@ def variance_adjusted_learning(
         ``0.999 ** k``. With two actions, half of that chance goes to the non-greedy one.
     trace_every : int, optional
         Steps between records. By default only the end is recorded.
-    start : int
+    start : int or label
 
     Examples
     --------
@@ -79,13 +82,16 @@ def variance_adjusted_learning(
     >>> runs.q.shape
     (3, 2, 2)
     """
-    table = written_out(table_of(mdp))
+    table = table_of(mdp)
     penalty, discount = check_number("penalty", penalty, low=0), check_discount(discount)
     steps = check_integer("steps", steps, 1, MAX_STEPS)
     every = steps if trace_every is None else check_integer("trace_every", trace_every, 1, steps)
     start = start_state(mdp, start)
+    record = 16 * mdp.n_states * mdp.n_actions + 32
     check_memory(
-        "the trace", 16 * (steps // every) * mdp.n_states * mdp.n_actions, "Raise trace_every"
+        "the trace",
+        24 * steps + length_hint(seed, 1) * (steps // every + 1) * record,
+        "Raise trace_every, or use fewer seeds at a time",
     )
     check_scale(table, penalty)
     check_time_passes(mdp)
@@ -95,11 +101,12 @@ def variance_adjusted_learning(
         tabulate("exploration", exploration, steps, lambda k: 0.999**k),
     )
     first_time = 1.0 if np.all(table.time == 1) else FIRST_TIME
+    stride = stride_of(table)
     q, peak, q_trace, means, scores = run_seeds(
-        "learning",
+        "variance_adjusted_learning",
         steps,
         lambda rng, job: _learn(
-            table, penalty, discount, *schedules, first_time, start, every, rng
+            table, penalty, discount, *schedules, first_time, start, every, rng, stride, job.pulse
         ),
         seed,
     )
@@ -123,6 +130,8 @@ def _learn(
     state: int,
     every: int,
     rng: np.random.Generator,
+    stride: int,
+    pulse: Ints,
 ) -> tuple[Floats, float, Floats, Floats, Floats]:
     first_pair, records = table.first_pair, step_size.size // every
     q, q_trace = np.zeros(table.action.size), np.zeros((records, table.action.size))
@@ -130,13 +139,18 @@ def _learn(
     mean = square = score = peak = 0.0
     recorded = 0
     for k in range(step_size.size):
+        if k & (stride - 1) == 0 and not keep_going(pulse, stride):
+            break
         pair = greedy = best_pair(q, first_pair, state)
         if rng.random() < exploration[k]:
             pair = first_pair[state] + int(
                 rng.random() * (first_pair[state + 1] - first_pair[state])
             )
-        row = pick_outcome(table.first_outcome, table.probability, pair, rng.random())
-        state, reward, duration = table.next_state[row], table.reward[row], table.time[row]
+        row = pick_outcome(
+            table.first_outcome, table.probability, table.lottery[pair], rng.random()
+        )
+        state = table.offset[pair] + table.next_state[row]
+        reward, duration = table.sure[pair] + table.reward[row], table.time[row]
 
         adjusted = reward - penalty * (reward - mean) ** 2 - score * duration
         target = adjusted + discount * q[best_pair(q, first_pair, state)]
