@@ -140,3 +140,13 @@ def test_bad_exponential_arguments_are_named():
         exponential_learning(EXAMPLE_A, 1, steps=10, seed=0, dtype=int)
     with pytest.raises(ValueError, match="takes no time"):
         exponential_learning(MDP.from_outcomes([0], [0], [0], [1], [1], [0]), 1, steps=10, seed=0)
+
+
+@pytest.mark.parametrize("shop", [models.inventory(4), models.order_up_to(4)])
+@pytest.mark.parametrize(
+    "learner", [exponential_learning, log_exponential_learning, variance_adjusted_learning]
+)
+def test_shared_lotteries_change_nothing(shop, learner):
+    plain = MDP.from_outcomes(*shop.outcomes())
+    ours, theirs = (learner(mdp, 0.05, steps=2000, seed=0) for mdp in (shop, plain))
+    np.testing.assert_allclose(ours[1], theirs[1])

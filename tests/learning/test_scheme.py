@@ -1,10 +1,12 @@
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.neural_network import MLPClassifier, MLPRegressor
 
+from riskdp import _jobs
 from riskdp.returns.enumeration import enumerate_policies
 from riskdp.returns.scheme import (
     ClassifierNetwork,
@@ -71,11 +73,45 @@ def test_a_local_dask_cluster_gives_the_same_rows(data):
     pd.testing.assert_frame_equal(split, data[:40], check_exact=True)
 
 
-def test_the_bar_is_silent_unless_in_a_terminal_or_asked_for(capsys):
+def test_long_work_shows_a_bar_unless_told_not_to(capsys, monkeypatch, data, classifier):
     generate_dataset(FAMILY, 3, seed=0)
+    monkeypatch.setattr(_jobs, "BAR_DELAY", 0)
+    generate_dataset(FAMILY, 3, seed=0, progress=False)
     assert capsys.readouterr() == ("", "")
     generate_dataset(FAMILY, 3, seed=0, progress=True)
-    assert "3/3" in capsys.readouterr().err
+    RegressionNetwork(FAMILY, epochs=2, seed=0).fit(data[:50])
+    judge(FAMILY, data[:3], {"network": classifier.decide(data[:3]).policy})
+    shown = capsys.readouterr().err
+    assert all(f"{name}:" in shown for name in ["label_instances", "fit", "decide", "judge"])
+
+
+def test_ctrl_c_cancels_the_chunks_that_wait():
+    class Idle(Executor):
+        futures = []
+
+        def submit(self, *task):
+            if len(self.futures) == 3:
+                raise KeyboardInterrupt
+            self.futures.append(Future())
+            return self.futures[-1]
+
+    with pytest.raises(KeyboardInterrupt):
+        generate_dataset(FAMILY, 10, seed=0, executor=Idle(), chunk_size=2)
+    assert [future.cancelled() for future in Idle.futures] == [True] * 3
+
+
+@pytest.mark.parametrize("kind", [ClassifierNetwork, RegressionNetwork])
+def test_ctrl_c_inside_an_epoch_stops_the_fit(data, kind, monkeypatch):
+    def interrupt(*batch):
+        raise KeyboardInterrupt
+
+    for estimator in (MLPClassifier, MLPRegressor):
+        monkeypatch.setattr(estimator, "_backprop", interrupt)
+    network = kind(FAMILY, seed=0)
+    with pytest.raises(KeyboardInterrupt):
+        network.fit(data[:50])
+    with pytest.raises(ValueError, match="not trained"):
+        network.decide(data[:1])
 
 
 def test_verdicts_match_enumeration(data):

@@ -5,9 +5,9 @@ and the pairs that it tries least are left behind. The fit has no start to forge
 """
 
 import numpy as np
+from numba import njit
 
 from riskdp._jobs import Job, keep_going
-from riskdp._kernels import kernel
 from riskdp._types import Floats, Ints
 from riskdp.learning._draws import Stream, next_uniform
 from riskdp.learning._kernel import Estimate
@@ -99,7 +99,7 @@ def _model_of_sales(table: Table, by_sales: Ints, rows: Ints, shares: Floats, ze
     )
 
 
-@kernel
+@njit(cache=True, nogil=True)
 def _draw(
     table: Table, draws: Ints, most: int, stream: Stream, pulse: Ints
 ) -> tuple[Ints, Ints, Ints]:
@@ -125,7 +125,7 @@ def _draw(
     return found[0, :size], found[1, :size], found[2, :size]
 
 
-@kernel
+@njit(cache=True, nogil=True)
 def backups(table: Table, aversion: float, later: Floats, pulse: Ints) -> Floats:
     """Return the entropic worth of each pair's reward plus `later` at its next state."""
     worths, targets = np.zeros(table.action.size), np.empty(table.longest)

@@ -1,14 +1,16 @@
 """Instances labelled with their exact solutions."""
 
-from concurrent.futures import Executor
-from functools import partial
+from collections.abc import Iterable
+from concurrent.futures import Executor, wait
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from riskdp._checks import check_integer
+from riskdp._jobs import GLANCE, Job
 from riskdp._types import Floats
+from riskdp.learning.scheme._progress import counted
 from riskdp.learning.scheme.family import Family, check_family, features
 
 LABEL_TYPES = {"feasible": bool, "policy": object, "value": "Float64", "nodes": "Int64"}
@@ -54,9 +56,9 @@ def label_instances(
     executor : concurrent.futures.Executor, optional
         A process pool, or ``client.get_executor()`` of a Dask client. By default this process.
     chunk_size : int
-        The number of instances in one task.
+        The number of instances in one task of the executor.
     progress : bool, optional
-        Whether to show a bar. By default it is shown in a terminal, and so not in a notebook.
+        Whether long work shows a bar. By default :func:`~riskdp.show_progress` decides.
 
     Returns
     -------
@@ -70,18 +72,36 @@ def label_instances(
         raise ValueError(
             "executor must be a concurrent.futures.Executor; for Dask pass client.get_executor()"
         )
-    chunks = [matrix[first : first + chunk_size] for first in range(0, len(matrix), chunk_size)]
-    work, rows = partial(_label_chunk, family), []
-    hidden = None if progress is None else not progress
-    with tqdm(total=len(matrix), unit="instance", disable=hidden) as bar:
-        for chunk in map(work, chunks) if executor is None else executor.map(work, chunks):
-            rows += chunk
-            bar.update(len(chunk))
+    with Job("label_instances", len(matrix), "instances", progress=progress) as job:
+        if executor is None:
+            rows = _label(family, counted(matrix, job))
+        else:
+            chunks = np.split(matrix, range(chunk_size, len(matrix), chunk_size))
+            rows = _label_on(executor, family, chunks, job)
     labels = pd.DataFrame(rows, columns=list(LABEL_TYPES)).astype(LABEL_TYPES)
     return instances.assign(**{name: labels[name].array for name in LABEL_TYPES})
 
 
-def _label_chunk(family: Family, chunk: Floats) -> list[tuple[Any, ...]]:
+def _label_on(
+    executor: Executor, family: Family, chunks: list[Floats], job: Job
+) -> list[tuple[Any, ...]]:
+    futures, rows = [], []
+    try:
+        for chunk in chunks:
+            futures.append(executor.submit(_label, family, chunk))
+        for future in futures:
+            # A wait without a limit would freeze the bar, and on Windows would not see Ctrl-C.
+            while not wait([future], GLANCE).done:
+                job.advance(0)
+            rows += future.result()
+            job.advance(len(future.result()))
+    finally:
+        for future in futures:
+            future.cancel()
+    return rows
+
+
+def _label(family: Family, chunk: Iterable[Floats]) -> list[tuple[Any, ...]]:
     solutions = (family.solve(dict(zip(family.columns, row, strict=True))) for row in chunk)
     return [
         (False, None, None, None)

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from riskdp._jobs import Job
+from riskdp.learning.scheme._progress import counted
 from riskdp.learning.scheme.family import Family, check_columns, check_family, features
 
 VERDICTS = ("optimal", "suboptimal", "violation", "refused")
@@ -40,10 +42,16 @@ def judge(
     for name, policies in proposals.items():
         if len(policies) != len(data):
             raise ValueError(f"{name!r} has {len(policies)} decisions for {len(data)} instances")
-    rows = []
-    for place, instance in enumerate(data.to_dict("records")):
-        chosen = {name: policies[place] for name, policies in proposals.items()}
-        values = family.values(instance, [one for one in chosen.values() if one is not None])
+    choices = [
+        dict(zip(proposals, row, strict=True)) for row in zip(*proposals.values(), strict=True)
+    ]
+    records, rows = data.to_dict("records"), []
+    with Job("judge", len(data), "instances") as job:
+        worths = [
+            family.values(instance, [one for one in chosen.values() if one is not None])
+            for instance, chosen in zip(counted(records, job), choices, strict=True)
+        ]
+    for place, (instance, chosen, values) in enumerate(zip(records, choices, worths, strict=True)):
         for name, policy in chosen.items():
             verdict, gap = "refused" if policy is None else "violation", None
             if policy in values:

@@ -1,6 +1,8 @@
 """Networks that map an instance's parameters to a policy."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +11,10 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.preprocessing import StandardScaler
 
 from riskdp._checks import check_integer
+from riskdp._jobs import Job
 from riskdp._seeds import generator
 from riskdp._types import Floats, Ints
+from riskdp.learning.scheme._progress import counted
 from riskdp.learning.scheme.family import (
     Family,
     Instance,
@@ -22,6 +26,8 @@ from riskdp.learning.scheme.family import (
 )
 
 BATCH_SIZE = 50
+# scikit-learn catches Ctrl-C during training, gives this warning, and carries on.
+INTERRUPTED = "Training interrupted by user"
 
 
 class _Network:
@@ -54,6 +60,19 @@ class _Network:
             # One stream for all epochs: a plain number would repeat the same shuffle in each.
             "random_state": np.random.RandomState(generator(self.seed).bit_generator),
         }
+
+    @contextmanager
+    def _epochs(self) -> Iterator[Iterator[int]]:
+        """Count the epochs, and let Ctrl-C through. A network stopped halfway is not trained."""
+        with Job("fit", self.epochs, "epochs") as job, warnings.catch_warnings():
+            warnings.filterwarnings("error", INTERRUPTED)
+            try:
+                yield counted(range(self.epochs), job)
+            except BaseException as error:
+                self.policies = []
+                if isinstance(error, UserWarning) and INTERRUPTED in str(error):
+                    raise KeyboardInterrupt from None
+                raise
 
     def _inputs(self, instances: pd.DataFrame, warn: bool = False) -> Floats:
         if not self.policies:
@@ -120,14 +139,15 @@ class RegressionNetwork(_Network):
             check_columns(validation.columns, ("feasible", "policy", "value"))
             samples["validation_"] = self._sample(validation[validation["feasible"]])
         history = []
-        for _ in range(self.epochs):
-            self.estimator.partial_fit(*samples[""][:2])
-            scores = {}
-            for prefix, (inputs, targets, places) in samples.items():
-                outputs = self.estimator.predict(inputs)
-                scores[f"{prefix}loss"] = ((outputs - targets) ** 2).sum(axis=1).mean()
-                scores[f"{prefix}hit_rate"] = np.mean(self._decode(outputs)[1] == places)
-            history.append(scores)
+        with self._epochs() as epochs:
+            for _ in epochs:
+                self.estimator.partial_fit(*samples[""][:2])
+                scores = {}
+                for prefix, (inputs, targets, places) in samples.items():
+                    outputs = self.estimator.predict(inputs)
+                    scores[f"{prefix}loss"] = ((outputs - targets) ** 2).sum(axis=1).mean()
+                    scores[f"{prefix}hit_rate"] = np.mean(self._decode(outputs)[1] == places)
+                history.append(scores)
         self.history = pd.DataFrame(history, pd.RangeIndex(1, self.epochs + 1, name="epoch"))
         return self
 
@@ -183,8 +203,11 @@ class ClassifierNetwork(_Network):
         """Train from scratch on a table from :func:`generate_dataset`, and return the network."""
         self.estimator = MLPClassifier(alpha=0.01, **self._start(data))
         inputs, places = self._inputs(data), self._positions(data)
-        for _ in range(self.epochs):
-            self.estimator.partial_fit(inputs, places, classes=np.arange(len(self.policies) + 1))
+        with self._epochs() as epochs:
+            for _ in epochs:
+                self.estimator.partial_fit(
+                    inputs, places, classes=np.arange(len(self.policies) + 1)
+                )
         return self
 
     def rank(self, instances: pd.DataFrame) -> Ints:
@@ -222,10 +245,11 @@ class ClassifierNetwork(_Network):
         else:
             ranks = _ranks(chances)[:, :candidates]
             records = instances[self.family.columns].to_dict("records")
-            rows = [
-                self._check(instance, [self.policies[place] for place in places], fallback)
-                for instance, places in zip(records, ranks, strict=True)
-            ]
+            with Job("decide", len(records), "instances") as job:
+                rows = [
+                    self._check(instance, [self.policies[place] for place in places], fallback)
+                    for instance, places in zip(counted(records, job), ranks, strict=True)
+                ]
         decisions = pd.DataFrame(rows, instances.index, ["policy", "value", "searched"])
         return decisions.astype({"value": "Float64"})
 
