@@ -4,7 +4,7 @@ import numpy as np
 
 from riskdp._jobs import Job
 from riskdp._types import Floats, Ints
-from riskdp.learning._plan import SURVEY, Plan
+from riskdp.learning._plan import Plan
 from riskdp.learning._survey import backups
 from riskdp.mdp._labels import label_of
 from riskdp.mdp._pairs import best_pairs
@@ -59,9 +59,7 @@ def effective_samples(
     doubled = backups(table, 2 * plan.aversion, later, job.pulse) if plan.aversion else worths
     share = np.exp(np.minimum(2 * plan.aversion * (doubled - worths), 0))
     # An average with step size h remembers as much as a plain one of 2 / h samples.
-    remembered = np.minimum(
-        updates, np.maximum(2.0 * updates**plan.power, SURVEY * bool(plan.survey_steps))
-    )
+    remembered = np.minimum(updates, np.maximum(2.0 * updates**plan.power, plan.survey_each))
     matters = np.zeros(q.size, bool)
     matters[chosen] = matters[best_pairs(table, worths)] = True
     matters &= np.diff(table.first_outcome)[table.lottery] > 1

@@ -20,6 +20,8 @@ SURVEY = 256
 CONTENDERS = 8
 # After a survey, a state with this many times the average visits sets off a restart.
 CROWDING = 3.0
+# A survey takes fewer samples if it might store more outcomes than this, about a gigabyte.
+MOST_STORED = 2**24
 # Entries that a kernel may read between two looks at Ctrl-C: some hundredths of a second.
 READS = 2**23
 
@@ -29,6 +31,7 @@ class Plan(NamedTuple):
 
     aversion: float
     discount: float
+    survey_each: int
     survey_steps: int
     initial: float
     level_from_reward: bool
@@ -54,10 +57,14 @@ def make_plan(
         raise ValueError(f"settings must be a QSettings, got {type(settings).__name__}")
     table = table_of(mdp)
     surveys = settings.initial_value is None and settings.restart_every is not None
+    each = SURVEY if surveys else 0
+    if not shared and table.n_outcomes > MOST_STORED:
+        each = min(each, max(MOST_STORED // table.action.size, 1))
     return Plan(
         aversion=aversion,
         discount=discount,
-        survey_steps=surveys * SURVEY * (1 if shared else table.action.size),
+        survey_each=each,
+        survey_steps=each if shared else each * table.action.size,
         initial=_given_or(settings.initial_value, 0.0),
         level_from_reward=settings.initial_value is None,
         exploration=_given_or(settings.exploration, 0.06 if surveys else 0.04),

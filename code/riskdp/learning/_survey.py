@@ -11,7 +11,7 @@ from riskdp._jobs import Job, keep_going
 from riskdp._types import Floats, Ints
 from riskdp.learning._draws import Stream, next_uniform
 from riskdp.learning._kernel import Estimate
-from riskdp.learning._plan import SURVEY, Plan
+from riskdp.learning._plan import Plan
 from riskdp.mdp.table import Table, pair_states, plain_table, shared_table, starts_of
 from riskdp.risk.entropic import Entropic, entropic
 from riskdp.risk.mean import Mean
@@ -32,7 +32,8 @@ def survey(
     else:
         updates, draws = np.full(n_pairs, steps), np.zeros(n_pairs, np.int64)
         draws[-1] = steps
-    pairs, rows, counts = _draw(table, draws, min(steps, table.n_outcomes), stream, job.pulse)
+    most = min(steps, table.n_outcomes)
+    pairs, rows, counts = _draw(table, draws, plan.survey_each, most, stream, job.pulse)
     job.advance(0)
     # Rewards are counted from one of those seen, so that a large constant costs no digits.
     zero = table.sure[pairs[0]] + table.reward[rows[0]]
@@ -101,7 +102,7 @@ def _model_of_sales(table: Table, by_sales: Ints, rows: Ints, shares: Floats, ze
 
 @njit(cache=True, nogil=True)
 def _draw(
-    table: Table, draws: Ints, most: int, stream: Stream, pulse: Ints
+    table: Table, draws: Ints, full: int, most: int, stream: Stream, pulse: Ints
 ) -> tuple[Ints, Ints, Ints]:
     """List each pair with each row that it drew, and how often; there are at `most` so many."""
     first_outcome, probability = table.first_outcome, table.probability
@@ -111,8 +112,8 @@ def _draw(
             continue
         lottery = table.lottery[pair]
         head = first_outcome[lottery]
-        # A short survey skips the draws that it does not use, and so is the start of a full one.
-        for turn in range(SURVEY):
+        # A short survey skips the draws that it does not use, and so is the start of a `full` one.
+        for turn in range(full):
             luck, stream = next_uniform(stream)
             if turn < draws[pair]:
                 tally[pick_outcome(first_outcome, probability, lottery, luck) - head] += 1

@@ -14,10 +14,10 @@ from riskdp.mdp._arguments import Start
 class QSettings:
     """How a Q-learner explores and updates. No default depends on the model or its solution.
 
-    By default a run opens with a *survey*: it tries each action in each state 256 times, and
-    takes as its first Q-factors those that fit these samples exactly. Nothing then depends on
-    the zero or the unit of the rewards. The survey counts towards the steps, and is left out if
-    `initial_value` is given or `restart_every` is None.
+    By default a run opens with a *survey*: it tries each action in each state 256 times
+    (fewer in a huge model), and takes as its first Q-factors those that fit these samples exactly.
+    Nothing then depends on the zero or the unit of the rewards. The survey counts towards the
+    steps. It is left out if `initial_value` is given or `restart_every` is None.
 
     Parameters
     ----------
