@@ -45,7 +45,10 @@ def thread_count() -> int:
 
 
 class Job:
-    """One piece of long work, as a context. `total` is in the units that it reports."""
+    """One piece of long work, as a context. `total` is in the units that it reports.
+
+    `progress` overrides the switch for bars: True shows one at once, and False never does.
+    """
 
     def __init__(
         self,
@@ -60,6 +63,7 @@ class Job:
         self._bar: Any = None
         self._owner, self._started = threading.get_ident(), time.perf_counter()
         self._deadline, self._abandoned = self._started + time_limit, False
+        self._bar_due = self._started + (0.0 if progress else BAR_DELAY)
         self._workers: list[threading.Thread] = []
         self._tasks: SimpleQueue[Any] = SimpleQueue()
 
@@ -75,6 +79,7 @@ class Job:
         for worker in self._workers:
             worker.join(max(patience - time.perf_counter(), 0))
         if self._bar is not None:
+            self._draw()
             self._bar.close()
 
     @property
@@ -127,11 +132,15 @@ class Job:
         now = time.perf_counter()
         if now > self._deadline:
             self.pulse[STOP] = 1
-        if now > self._started + BAR_DELAY:
-            done = int(self.pulse[DONE])
-            if self._bar is None:
-                self._bar = open_bar(*self._bar_settings, done)
-            self._bar.update(done - self._bar.n)
+        if now > self._bar_due:
+            self._draw()
+
+    def _draw(self) -> None:
+        done = int(self.pulse[DONE])
+        if self._bar is None:
+            self._bar = open_bar(*self._bar_settings, done)
+        # Kernels report in strides, which may pass the total.
+        self._bar.update(min(done, self._bar.total or done) - self._bar.n)
 
 
 @intrinsic

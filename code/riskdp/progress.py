@@ -59,7 +59,7 @@ def open_bar(name: str, total: int | None, unit: str, wanted: bool | None, done:
         initial=done,
         unit=f" {unit}",
         unit_scale=total is not None and total > 9_999,
-        leave=False,
+        leave=bool(wanted) and kernel is None,
         miniters=0,
         mininterval=0.2 if kernel is not None or sys.stderr.isatty() else LOG_INTERVAL,
         file=sys.stderr if kernel is None else _NotebookLine(),

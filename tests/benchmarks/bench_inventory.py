@@ -31,7 +31,7 @@ def in_new_process(setup, call, cache=None):
         f"import timeit; {setup}; print(timeit.timeit(lambda: {call}, number=1)); "
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
-    settings = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    settings = os.environ | {"TQDM_DISABLE": "1"} | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     command = [sys.executable, "-c", program]
     seconds, peak = subprocess.check_output(
         command, env=settings, cwd=Path(__file__).parent

@@ -11,8 +11,10 @@ from pathlib import Path
 
 from timing import duration, markdown_table
 
+from riskdp import show_progress
+
 PAGE = Path(__file__).resolve().parents[2] / "lectures" / "reference" / "benchmarks.md"
-TOPICS = ["inventory", "measures", "semi_markov", "returns", "lost_sales"]
+TOPICS = ["inventory", "large", "measures", "learning", "semi_markov", "returns", "lost_sales"]
 FIRST_CALLS = {
     "solve": "solve(models.inventory(), Entropic(1), discount=0.98)",
     "q_learning": "q_learning(models.inventory(), discount=0.98, steps=10, seed=0)",
@@ -26,7 +28,7 @@ FIRST_CALLS = {
 def first_call_rows():
     for name, call in FIRST_CALLS.items():
         timed = f"timeit.timeit(lambda: {call}, number=1)"
-        program = f"from riskdp import *; import timeit; print({timed})"
+        program = f"from riskdp import *; import timeit; show_progress(False); print({timed})"
         with tempfile.TemporaryDirectory() as cache:
             settings = os.environ | {"NUMBA_CACHE_DIR": cache}
             command = [sys.executable, "-c", program]
@@ -42,6 +44,7 @@ def processor():
 
 
 def main():
+    show_progress(False)
     packages = ", ".join(f"{n} {version(n)}" for n in ("numba", "numpy", "scipy", "quantecon"))
     parts = [
         f"""# Benchmarks

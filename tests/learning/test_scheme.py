@@ -74,6 +74,8 @@ def test_a_local_dask_cluster_gives_the_same_rows(data):
 
 
 def test_long_work_shows_a_bar_unless_told_not_to(capsys, monkeypatch, data, classifier):
+    generate_dataset(FAMILY, 3, seed=0, progress=True)
+    assert "3/3" in capsys.readouterr().err
     generate_dataset(FAMILY, 3, seed=0)
     monkeypatch.setattr(_jobs, "BAR_DELAY", 0)
     generate_dataset(FAMILY, 3, seed=0, progress=False)

@@ -15,6 +15,8 @@ from riskdp.solvers._linear import FREE_ELIMINATION, Chain, Elimination, relax, 
 EFFORT = 5
 # and they stop sooner once they have cut the span of the residual by this factor.
 CUT = 100
+# A sweep rules out most of a long list of actions cheaply, so it costs no more than this many.
+MOST_OVERHEAD = 50
 # An operation of the elimination is this much cheaper than an entry of a sweep.
 ELIMINATION_SPEED = 3
 # Exact steps that may fail to halve the residual before they count as a cycle.
@@ -30,10 +32,8 @@ class NewtonSteps:
     """
 
     def __init__(self, table: Table, discount: float, may_cycle: bool, job: Job) -> None:
-        size, lengths = (
-            table.first_pair.size - 1,
-            table.first_outcome[1:] - table.first_outcome[:-1],
-        )
+        size = table.first_pair.size - 1
+        lengths = table.first_outcome[1:] - table.first_outcome[:-1]
         ends = np.maximum.reduceat(lengths.take(table.lottery), table.first_pair[:-1]).cumsum()
         entries, starts = int(ends[-1]), np.zeros(size, np.int64)
         starts[1:] = ends[:-1]
@@ -41,10 +41,8 @@ class NewtonSteps:
         self.chain = Chain(starts, ends, np.empty(entries, np.int32), np.empty(entries))
         self._discount, self._job, self._blocks = discount, job, Blocks(job, size, entries)
         # What an improvement costs, and a factorisation on a square grid, both in sweeps.
-        self._overhead, self._price = (
-            min(1 + table.n_outcomes // entries, 50),
-            200 + 10 * math.sqrt(size),
-        )
+        self._overhead = min(1 + table.n_outcomes // entries, MOST_OVERHEAD)
+        self._price = 200 + 10 * math.sqrt(size)
         self._sweeps = self._most_sweeps = EFFORT * self._overhead
         budget = FREE_ELIMINATION + ELIMINATION_SPEED * self._most_sweeps * entries
         self._elimination: Elimination | None = Elimination(size, budget)

@@ -58,7 +58,7 @@ def label_instances(
     chunk_size : int
         The number of instances in one task of the executor.
     progress : bool, optional
-        Whether long work shows a bar. By default :func:`~riskdp.show_progress` decides.
+        Whether to show a bar. By default long work does; see :func:`~riskdp.show_progress`.
 
     Returns
     -------
