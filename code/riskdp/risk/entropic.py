@@ -4,59 +4,68 @@ import math
 from dataclasses import dataclass
 
 from riskdp._checks import check_number
-from riskdp._kernels import kernel
+from riskdp._kernels import finite_kernel, kernel, part
 from riskdp._types import Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape
+from riskdp.risk._compiled import CompiledMeasure, Shape
+from riskdp.risk._exponential import exp_minus
 
-# A term this many times smaller than another is lost in their sum.
-NEGLIGIBLE = 1e-20
+# Up to this exponent at the extreme outcome, the worth is a correction to the mean.
+MILD = 1.0
+# Below this the premium is lost in rounding, and the exponents could underflow.
+NO_PREMIUM = 1e-200
 
 
 @kernel
 def entropic(values: Floats, probabilities: Floats, aversion: float) -> float:
-    """The entropic worth of a lottery, to full precision at any aversion."""
-    mean, extreme, rarest = 0.0, values[0], probabilities[0]
+    """The entropic worth of one lottery, to full precision at any aversion."""
+    mean, extreme = 0.0, values[0]
     for i in range(values.size):
         mean += probabilities[i] * values[i]
-        if aversion * values[i] < aversion * extreme:
-            extreme, rarest = values[i], probabilities[i]
-    if abs(aversion) < 1e-200:
+        extreme = min(extreme, values[i]) if aversion > 0 else max(extreme, values[i])
+    if abs(aversion * (mean - extreme)) < NO_PREMIUM:
         return mean
     total = 0.0
-    if aversion * (mean - extreme) < 1:
+    if aversion * (mean - extreme) < MILD:
         # Measured from the mean, expm1 and log1p keep every digit of a small premium.
         for i in range(values.size):
-            if probabilities[i] > NEGLIGIBLE or aversion * (values[i] - mean) < 1:
-                total += probabilities[i] * math.expm1(-aversion * (values[i] - mean))
+            total += probabilities[i] * math.expm1(-aversion * (values[i] - mean))
         return mean - math.log1p(total) / aversion
     # Measured from the extreme outcome, no exponent is positive and none can overflow.
     for i in range(values.size):
-        if probabilities[i] > NEGLIGIBLE * rarest:
-            total += probabilities[i] * math.exp(-aversion * (values[i] - extreme))
+        total += probabilities[i] * math.exp(-aversion * (values[i] - extreme))
     return extreme - math.log(total) / aversion
 
 
-@kernel
-def _slopes(values: Floats, probabilities: Floats, aversion: float, slopes: Floats) -> None:
-    extreme, rarest = values[0], probabilities[0]
+@finite_kernel
+def tilt(
+    values: Floats, probabilities: Floats, aversion: float, slopes: Floats
+) -> tuple[float, float]:
+    """The same sum on vector instructions. The slopes are the tilted probabilities."""
+    sign = 1.0 if aversion > 0 else -1.0
+    mean, scale, least = 0.0, 0.0, sign * values[0]
     for i in range(values.size):
-        if aversion * values[i] < aversion * extreme:
-            extreme, rarest = values[i], probabilities[i]
-    for i in range(values.size):
-        slopes[i] = 0.0
-        if probabilities[i] > NEGLIGIBLE * rarest:
-            slopes[i] = probabilities[i] * math.exp(-aversion * (values[i] - extreme))
-
-
-@kernel
-def _rounding_scale(values: Floats, probabilities: Floats, aversion: float) -> float:
-    size, mean, extreme = 0.0, 0.0, values[0]
-    for i in range(values.size):
-        size += probabilities[i] * abs(values[i])
         mean += probabilities[i] * values[i]
-        if aversion * values[i] < aversion * extreme:
-            extreme = values[i]
-    return size if aversion * (mean - extreme) < 1 else size + abs(extreme)
+        scale += probabilities[i] * abs(values[i])
+        least = sign * values[i] if sign * values[i] < least else least
+    exponent = aversion * (mean - sign * least)
+    origin, constant = (mean, 1.0) if exponent < MILD else (sign * least, 0.0)
+    total = 0.0
+    for i in range(values.size):
+        term = probabilities[i] * exp_minus(aversion * (origin - values[i]), constant)
+        total += term
+        slopes[i] = term + constant * probabilities[i]
+    _divide(slopes, values.size, total + constant)
+    if abs(exponent) < NO_PREMIUM:
+        return mean, scale
+    premium = (math.log1p(total) if exponent < MILD else math.log(total)) / aversion
+    return origin - premium, scale + abs(premium)
+
+
+@part
+def _divide(numbers: Floats, count: int, divisor: float) -> None:
+    # Apart, so that no reordering turns it into a product with an inverse, which could overflow.
+    for i in range(count):
+        numbers[i] /= divisor
 
 
 @dataclass(frozen=True)
@@ -78,7 +87,7 @@ class Entropic(CompiledMeasure):
     aversion: float
 
     monotone = True
-    _kernels = Kernels(entropic, _slopes, _rounding_scale)
+    _kernel = staticmethod(tilt)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "aversion", check_number("aversion", self.aversion))
@@ -90,3 +99,6 @@ class Entropic(CompiledMeasure):
     @property
     def _shape(self) -> Shape:
         return Shape.of_aversion(self.aversion)
+
+    def _worth(self, values: Floats, probabilities: Floats) -> float:
+        return entropic(values, probabilities, self.aversion)

@@ -1,23 +1,26 @@
 """The evaluation step of policy iteration, as exact as the model's pattern makes worth while."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from riskdp._jobs import Job
+from riskdp._kernels import direct
 from riskdp._types import Floats
-from riskdp.mdp.table import starts_of
-from riskdp.solvers._bellman import CompiledBellman
+from riskdp.mdp.table import Table
 from riskdp.solvers._blocks import Blocks
-from riskdp.solvers._linear import FREE_ELIMINATION, Chain, relax, solve_banded, solve_exactly
+from riskdp.solvers._linear import FREE_ELIMINATION, Chain, Elimination, relax, solve_exactly
 
 # Sweeps of the chosen pairs may cost this many times a sweep of all pairs,
-EFFORT = 6
+EFFORT = 5
 # and they stop sooner once they have cut the span of the residual by this factor.
 CUT = 100
+# A sweep rules out most of a long list of actions cheaply, so it costs no more than this many.
+MOST_OVERHEAD = 50
 # An operation of the elimination is this much cheaper than an entry of a sweep.
 ELIMINATION_SPEED = 3
+# Exact steps that may fail to halve the residual before they count as a cycle.
+PATIENCE = 8
 
 
 class NewtonSteps:
@@ -28,43 +31,62 @@ class NewtonSteps:
     as much as a sparse factorisation would, and have done little, it pays for one.
     """
 
-    def __init__(self, bellman: CompiledBellman, job: Job) -> None:
-        table, size = bellman.table, bellman.pairs.size
+    def __init__(self, table: Table, discount: float, may_cycle: bool, job: Job) -> None:
+        size = table.first_pair.size - 1
         lengths = table.first_outcome[1:] - table.first_outcome[:-1]
-        starts = starts_of(np.maximum.reduceat(lengths.take(table.lottery), table.first_pair[:-1]))
-        entries = int(starts[-1])
-        self._chain = Chain(
-            starts[:-1], np.empty(size, np.int64), np.empty(entries, np.int32), np.empty(entries)
-        )
-        self._bellman, self._job, self._blocks = bellman, job, Blocks(job, size, entries)
-        self._most_sweeps = EFFORT * min(1 + table.n_outcomes // entries, 50)
-        self._budget = max(FREE_ELIMINATION, ELIMINATION_SPEED * self._most_sweeps * entries)
-        # What a factorisation costs on a square grid, in sweeps.
+        ends = np.maximum.reduceat(lengths.take(table.lottery), table.first_pair[:-1]).cumsum()
+        entries, starts = int(ends[-1]), np.zeros(size, np.int64)
+        starts[1:] = ends[:-1]
+        # Each sweep of the operator writes the slopes of the best pairs here.
+        self.chain = Chain(starts, ends, np.empty(entries, np.int32), np.empty(entries))
+        self._discount, self._job, self._blocks = discount, job, Blocks(job, size, entries)
+        # What an improvement costs, and a factorisation on a square grid, both in sweeps.
+        self._overhead = min(1 + table.n_outcomes // entries, MOST_OVERHEAD)
         self._price = 200 + 10 * math.sqrt(size)
-        self._banded, self._spent, self._to_beat = True, 0, math.inf
+        self._sweeps = self._most_sweeps = EFFORT * self._overhead
+        budget = FREE_ELIMINATION + ELIMINATION_SPEED * self._most_sweeps * entries
+        self._elimination: Elimination | None = Elimination(size, budget)
+        self._may_cycle, self._scatter = may_cycle, math.inf
+        self._spent, self._to_cut = 0, math.inf
+        self._steps, self._exact_steps, self._to_halve = 0, 0, math.inf
 
-    def step(self, value: Floats, residual: Floats, span: float, enough: float) -> Floats:
-        """Return the step from `value`. A residual whose span is `enough` needs no more work."""
-        discount = self._bellman.discount
-        self._bellman.linearise(value, self._chain)
-        if self._banded:
-            step = solve_banded(self._chain, discount, residual, self._budget)
+    @property
+    def cycling(self) -> bool:
+        """Whether exact steps make no progress, or any steps less than value iteration would."""
+        slow = (self._steps - PATIENCE) * (1 - self._discount) > 1
+        return self._may_cycle and (slow or self._exact_steps > PATIENCE)
+
+    def step(self, residual: Floats, span: float, enough: float) -> Floats:
+        """Return the step after a sweep. A residual whose span is `enough` needs no more work."""
+        discount = self._discount
+        if span < self._to_halve:
+            self._steps, self._exact_steps, self._to_halve = 0, 0, span / 2
+        self._steps += 1
+        if self._elimination is not None:
+            step = self._elimination.solve(self.chain, discount, residual)
             if step is not None:
+                self._exact_steps += 1
                 return step
-            self._banded = False
-        if span < self._to_beat:
-            self._spent, self._to_beat = 0, span / CUT
+            self._elimination = None
+        if span < self._to_cut:
+            self._spent, self._to_cut = 0, span / CUT
         if self._spent > self._price:
-            self._spent = 0
-            return solve_exactly(self._chain, discount, residual, self._job)
-        return self._sweep(residual, max(span / CUT, enough / 2))
+            self._spent, self._exact_steps = 0, self._exact_steps + 1
+            return solve_exactly(self.chain, discount, residual, self._job)
+        if self._may_cycle:
+            # Slopes hold only near where they were taken. A residual that grew went too far.
+            scatter, self._scatter = self._scatter, residual.std()
+            more = self._sweeps + 1 if self._scatter < scatter else self._sweeps * 2 // 3
+            self._sweeps = min(max(more, 2), self._most_sweeps)
+        return self._sweep(residual, span / CUT, enough / 2)
 
-    def _sweep(self, residual: Floats, goal: float) -> Floats:
-        inputs = self._chain, self._bellman.discount, residual
+    def _sweep(self, residual: Floats, good: float, enough: float) -> Floats:
+        inputs, sweep = (self.chain, self._discount, residual), direct(relax)
         old, new = residual.copy(), np.empty(residual.size)
-        for _ in range(self._most_sweeps):
-            changes = self._blocks.run(partial(relax, *inputs, old, new))
+        self._spent += self._overhead
+        for done in range(self._sweeps):
+            rise, fall = self._blocks.run(sweep, *inputs, old, new)
             old, new, self._spent = new, old, self._spent + 1
-            if max(most for _, most in changes) - min(least for least, _ in changes) <= goal:
+            if rise + fall <= (enough if done < self._overhead else max(good, enough)):
                 break
         return old
