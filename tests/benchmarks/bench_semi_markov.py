@@ -1,7 +1,11 @@
 """The long-run solver's speed, and how often the learners find the optimum."""
 
+import time
+
 import numpy as np
-from scipy import optimize
+import sparse_models
+from large_models import random_model
+from scipy import optimize, sparse
 from timing import best_time, duration, markdown_table
 
 from riskdp import MDP, learn_long_run, long_run, models, solve_long_run
@@ -11,6 +15,9 @@ from riskdp.semi_markov.learners import variance_adjusted_learning
 PENALTIES = {"A": 0.15, "B1": 0.15, "B2": 0.15, "B3": 0.15, "B4": 0.35}
 SEEDS = range(1000)
 LONG = 900_000
+SIZE = 100_000
+# Seconds that value iteration gets, and the width of its bounds on the score.
+PATIENCE, ACCURACY = 10, 1e-8
 
 
 def random_arrays(seed, states, actions):
@@ -57,6 +64,59 @@ def solver_table():
             against = f"{best_time(baseline, 1) / ours:,.0f}× faster than {rival}"
         rows.append([name, penalty, duration(ours), against])
     return markdown_table(["model", "penalty", "time", "baseline"], rows)
+
+
+def relative_value_iteration(mdp):
+    """The best score if durations are 1, or None. A slight damping copes with periodic chains."""
+    rows, size = mdp.outcomes(), mdp.n_states
+    pair = rows.action * size + rows.state
+    moves = sparse.csr_array((rows.probability, (pair, rows.next_state)), (pair.max() + 1, size))
+    rewards, values = np.bincount(pair, rows.probability * rows.reward), np.zeros(size)
+    deadline = time.perf_counter() + PATIENCE
+    while time.perf_counter() < deadline:
+        change = (rewards + moves @ values).reshape(-1, size).max(axis=0) - values
+        if np.ptp(change) < ACCURACY:
+            return change[0]
+        values += 0.9 * (change - change[0])
+    return None
+
+
+def timed(work, *arguments):
+    started = time.perf_counter()
+    return work(*arguments), time.perf_counter() - started
+
+
+def sparse_table():
+    cases = [
+        ("random, 2 successors", lambda: random_model(SIZE, 3, 2), 1),
+        ("random, 10 successors", lambda: random_model(SIZE, 3, 10), 1),
+        ("queue, no drift", lambda: sparse_models.queue(SIZE, 0.3), 1),
+        (
+            "queue, drift, shuffled",
+            lambda: sparse_models.shuffled(sparse_models.queue(SIZE, 0.1)),
+            1,
+        ),
+        ("316 × 316 grid", lambda: sparse_models.grid(316), 1e-3),
+        ("replacement", lambda: sparse_models.replacement(SIZE, 0.3, 0.3), 1e-9),
+        ("cycle", lambda: sparse_models.ring(SIZE), 0.05),
+    ]
+    solve_long_run(random_model(3000, 3, 3))
+    solve_long_run(sparse_models.grid(20))
+    rows = []
+    for name, build, penalty in cases:
+        mdp = build()
+        (policy, score), ours = timed(solve_long_run, mdp)
+        found, theirs = timed(relative_value_iteration, mdp)
+        assert found is None or abs(found - score) < 2 * ACCURACY
+        rival = (
+            f"over {PATIENCE} s" if found is None else f"{duration(theirs)} ({theirs / ours:.2g}×)"
+        )
+        penalised = f"{duration(timed(solve_long_run, mdp, penalty)[1])} at {penalty:g}"
+        rows.append(
+            [name, duration(timed(long_run, mdp, policy)[1]), duration(ours), rival, penalised]
+        )
+    header = ["model", "`long_run`", "`solve_long_run`", "value iteration", "with a penalty"]
+    return markdown_table(header, rows)
 
 
 def learn(name, mdp, penalty, steps, seed, example=None):
@@ -117,6 +177,12 @@ def section():
 to give the same score.
 
 {solver_table()}
+
+The next models have 100,000 states. The baseline is relative value iteration on a SciPy sparse
+matrix, stopped when its bounds on the score are {ACCURACY:g} apart; its ratio to our time is in
+brackets, and below 1 it wins. It takes no penalty. Each figure is from one run.
+
+{sparse_table()}
 
 The learner of Gosavi, Das and Murray runs 1,000 seeds of 10,000 steps in {duration(printed)}.
 The table gives the share of seeds that end on the optimal policy, for that learner ("printed")

@@ -18,12 +18,6 @@ def shuffled(mdp, seed=0):
     return MDP.from_outcomes(number[state], action, number[next_state], *rest)
 
 
-def scattered(size, successors, actions=3, seed=0):
-    rng, shape = np.random.default_rng(seed), (size, actions, successors)
-    chances = rng.dirichlet(np.ones(successors), shape[:2])
-    return from_grids(rng.integers(size, size=shape), chances, rng.normal(size=shape))
-
-
 def queue(size, arrival):
     """A server of three speeds, the middle one 0.3. Speed and waiting both cost."""
     length, speed = np.arange(size)[:, None, None], np.array([0.25, 0.3, 0.35])[:, None]

@@ -50,6 +50,55 @@ def test_any_model_gets_a_feasible_policy(sparse_smdp, steps):
         assert set(enumerate(run.policy)) <= set(zip(rows.state, rows.action, strict=True))
 
 
+def corridor(durations):
+    """Nothing is earned until the far end, so at first every outcome looks alike."""
+    state, action = np.divmod(np.arange(24), 2)
+    prize = 1.0 * (state == 11) * action
+    return MDP.from_outcomes(
+        state, action, np.minimum(state + 1, 11) * action, [1] * 24, prize, durations
+    )
+
+
+@pytest.mark.parametrize("penalty", [0, 0.15])
+@pytest.mark.parametrize(
+    "mdp",
+    [
+        models.two_state("B1"),
+        models.preventive_maintenance(),
+        corridor(np.linspace(0.5, 2, 24)),
+        corridor([1, 0] * 11 + [1, 1]),
+    ],
+)
+def test_origin_and_units_change_nothing(mdp, penalty):
+    rows = mdp.outcomes()
+    times = np.ones_like(rows.time) if penalty else rows.time
+
+    def learnt(level=0, money=1, clock=1):
+        changed = MDP.from_outcomes(*rows[:4], (rows.reward + level * times) * money, times * clock)
+        return learn_long_run(changed, penalty / money, steps=1000, seed=range(10)).policy
+
+    usual = learnt()
+    for change in (
+        {"level": 10},
+        {"level": -1e6},
+        {"money": 1e-12},
+        {"money": 1e12},
+        {"clock": 1e9},
+    ):
+        # Rounding may break a tie another way, and the path then differs.
+        assert (learnt(**change) == usual).all(axis=1).mean() >= 0.8
+
+
+def test_learns_a_model_too_large_to_eliminate_in_order():
+    rng = np.random.default_rng(0)
+    state, action, _ = np.indices((200, 2, 3)).reshape(3, -1)
+    mdp = MDP.from_outcomes(
+        state, action, rng.integers(200, size=1200), [1 / 3] * 1200, rng.normal(size=1200)
+    )
+    learnt = long_run(mdp, learn_long_run(mdp, steps=200_000, seed=0).policy)
+    assert learnt.rate > solve_long_run(mdp).score - 0.01
+
+
 @pytest.mark.parametrize("bad", [{"penalty": -1}, {"steps": 0}, {"caution": -1}, {"seed": []}])
 def test_bad_arguments_are_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):

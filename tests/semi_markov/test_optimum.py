@@ -94,6 +94,23 @@ def test_the_unit_of_money_does_not_matter(unit):
     assert solve_long_run(scaled, 0.15 / unit).score / unit == pytest.approx(0.055126, abs=1e-6)
 
 
+@pytest.mark.parametrize("penalty", [0, 1])
+def test_a_large_constant_hides_no_better_policy(penalty):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        moves, rewards = rng.dirichlet(np.ones(4), (4, 3)), rng.normal(size=(4, 3, 4))
+        times = np.ones((4, 3, 4)) if penalty else rng.uniform(0.5, 2, (4, 3, 4))
+        plain = solve_long_run(MDP.from_arrays(moves, rewards, times), penalty)
+        raised = solve_long_run(MDP.from_arrays(moves, rewards + 1e10 * times, times / 8), penalty)
+        assert raised.policy.tolist() == plain.policy.tolist()
+        assert raised.score / 8 - 1e10 == pytest.approx(plain.score, abs=1e-4)
+
+
+def test_a_large_constant_hides_no_dependence_on_the_start():
+    with pytest.raises(ValueError, match="depends on the start"):
+        solve_long_run(MDP.from_outcomes([0, 1], [0, 0], [0, 1], [1, 1], [1e10, 1e10 + 1]))
+
+
 def test_a_prohibitive_action_does_not_blur_a_close_choice():
     mdp = MDP.from_outcomes([0] * 3, [0, 1, 2], [0] * 3, [1] * 3, [1, -1e12, 1 + 1e-7])
     assert solve_long_run(mdp, 1.0).policy.tolist() == [2]

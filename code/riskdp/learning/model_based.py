@@ -7,13 +7,13 @@ import numpy as np
 
 from riskdp._checks import check_integer, check_number
 from riskdp._jobs import STRIDE, Job, keep_going
-from riskdp._kernels import kernel
 from riskdp._seeds import Seeds, run_seeds
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
 from riskdp.mdp._arguments import Start, start_state
 from riskdp.mdp.model import MDP, table_of
 from riskdp.mdp.table import Table, written_out
+from riskdp.semi_markov._compile import allocating_kernel
 from riskdp.semi_markov._large_chain import SMALL
 from riskdp.semi_markov._large_gain import LargeIteration
 from riskdp.semi_markov._moments import Moments, check_scale, check_time_passes
@@ -57,6 +57,10 @@ def learn_long_run(
     solves the counted model twice: as it stands, for its answer, and with a bonus of four
     standard errors on each action, for what to try next. It has no step size. Every state
     should be reachable from every other, since the path is never restarted.
+
+    What it learns does not depend on the unit of time, nor on that of money if the penalty is
+    rescaled with it. Nor does it depend on a constant added to the rewards if durations are
+    equal, or on a constant per unit of time if the penalty is 0.
 
     Parameters
     ----------
@@ -131,10 +135,10 @@ def _learn(
 
 
 # Small models are solved so quickly that Python's share would be most of the time.
-_learn_compiled = kernel(_learn)
+_learn_compiled = allocating_kernel(_learn)
 
 
-@kernel
+@allocating_kernel
 def _walk(
     table: Table,
     plan: Ints,
@@ -161,7 +165,7 @@ def _walk(
     return state
 
 
-@kernel
+@allocating_kernel
 def _counted_model(table: Table, counts: Floats, start: int) -> Moments:
     """Read only the outcomes seen. An untried pair looks as bad as the worst of them.
 
@@ -189,7 +193,9 @@ def _counted_model(table: Table, counts: Floats, start: int) -> Moments:
         for row in rows:
             visits += counts[row]
             mean[pair] += counts[row] * table.reward[row]
+            time[pair] += counts[row] * table.time[row]
         mean[pair] = mean[pair] / visits if visits else lowest
+        time[pair] = time[pair] / visits if visits else usual_time
         variance[pair] = 0.0 if visits else (highest - lowest) ** 2
         entry, weight = first_outcome[pair], visits + RESTART
         next_state[entry], probability[entry] = start, RESTART / weight
@@ -198,11 +204,10 @@ def _counted_model(table: Table, counts: Floats, start: int) -> Moments:
                 entry += 1
                 next_state[entry], probability[entry] = table.next_state[row], counts[row] / weight
                 variance[pair] += counts[row] / visits * (table.reward[row] - mean[pair]) ** 2
-                time[pair] += counts[row] / visits * table.time[row]
         if time[pair] == 0:
             # No class of the counted model may be instant.
             time[pair] = usual_time * RESTART / weight
-            mean[pair] += rate * time[pair] if visits and elapsed else 0.0
+            mean[pair] += rate * time[pair] if elapsed else 0.0
         first_outcome[pair + 1], lottery[pair] = entry + 1, pair
     return Moments(
         table.first_pair.copy(),
@@ -218,7 +223,7 @@ def _counted_model(table: Table, counts: Floats, start: int) -> Moments:
     )
 
 
-@kernel
+@allocating_kernel
 def _add_bonus(model: Moments, table: Table, counts: Floats, best: Probe, penalty: float) -> None:
     """Standard errors of each pair's Bellman target, and room for outcomes not yet seen."""
     visits, lowest, highest, total, level = np.zeros(model.bonus.size), np.inf, -np.inf, 0.0, 0.0

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdp._jobs import keep_going
-from riskdp._kernels import kernel, uint64
+from riskdp._kernels import kernel, part, uint64
 from riskdp._types import Bools, Floats, Ints
+from riskdp.semi_markov._compile import allocating_kernel
 from riskdp.semi_markov._moments import Classes, Moments
 
 # A set of states that is left with a smaller probability counts as closed.
@@ -47,7 +48,7 @@ class Factors(NamedTuple):
     """The work done, or -1 if it was given up."""
 
 
-@kernel
+@allocating_kernel
 def chain_of(model: Moments, pairs: Ints) -> Chain:
     """Return a policy's chain, as one block."""
     first, blocks, used = np.zeros(pairs.size + 1, np.int64), np.zeros(2, np.int64), 0
@@ -66,7 +67,7 @@ def chain_of(model: Moments, pairs: Ints) -> Chain:
     return Chain(first, column, chance, blocks)
 
 
-@kernel
+@allocating_kernel
 def eliminate(
     chain: Chain, anchored: Bools, leak: float, faint: float, budget: float, pulse: Ints
 ) -> Factors:
@@ -137,7 +138,7 @@ def eliminate(
     return Factors(starts, columns, weights, leave, chain.blocks, spent)
 
 
-@kernel
+@allocating_kernel
 def stationary(factors: Factors) -> Classes:
     """Return the recurrent classes, in the order of their last states."""
     starts, columns, weights, leave = (
@@ -210,14 +211,14 @@ def spread(factors: Factors, arrivals: Floats) -> None:
 
 
 # These three compile several times faster than heapq and np.concatenate.
-@kernel
+@part
 def _push(heap: Ints, size: int, item: int) -> None:
     while size and heap[(size - 1) >> 1] > item:
         heap[size], size = heap[(size - 1) >> 1], (size - 1) >> 1
     heap[size] = item
 
 
-@kernel
+@part
 def _pop(heap: Ints, size_after: int) -> int:
     least, item, place, child = heap[0], heap[size_after], 0, 1
     while child < size_after:
@@ -229,7 +230,7 @@ def _pop(heap: Ints, size_after: int) -> int:
     return least
 
 
-@kernel
+@allocating_kernel
 def _doubled(columns: Ints, weights: Floats) -> tuple[Ints, Floats]:
     more_columns, more_weights = np.zeros(2 * columns.size, np.int32), np.zeros(2 * columns.size)
     for entry in range(columns.size):

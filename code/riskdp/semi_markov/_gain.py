@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdp._jobs import keep_going
-from riskdp._kernels import kernel, uint64
+from riskdp._kernels import kernel, part, uint64
 from riskdp._types import Bools, Floats, Ints
 from riskdp.semi_markov._chain import (
     NO_FLOW,
@@ -15,6 +15,7 @@ from riskdp.semi_markov._chain import (
     eliminate,
     stationary,
 )
+from riskdp.semi_markov._compile import allocating_kernel
 from riskdp.semi_markov._moments import Classes, Moments
 
 # A worse class is charged its shortfall for 1 / LEAK transitions, which draws its states towards
@@ -42,7 +43,7 @@ class Evaluation(NamedTuple):
     """One number, which `find_residual` refines."""
 
 
-@kernel
+@allocating_kernel
 def small_best_gain(
     model: Moments, rewards: Floats, pairs: Ints, pulse: Ints
 ) -> tuple[Evaluation, bool]:
@@ -74,7 +75,7 @@ def most_iterations(size: int) -> int:
     return 1000 + 10 * size
 
 
-@kernel
+@allocating_kernel
 def rank_classes(rewards: Floats, pairs: Ints, classes: Classes) -> Evaluation:
     """Find the best class, and give the anchors their values."""
     label, share, n = classes.label, classes.share, classes.number
@@ -121,7 +122,7 @@ def find_residual(
     return False
 
 
-@kernel
+@allocating_kernel
 def improve(
     model: Moments, rewards: Floats, pairs: Ints, held: Evaluation, pulse: Ints
 ) -> tuple[int, float, bool]:
@@ -173,7 +174,7 @@ def improve(
     return changes, largest, solved
 
 
-@kernel
+@part
 def _advantage(
     model: Moments, excess: float, values: Floats, state: int, pair: int
 ) -> tuple[float, float]:

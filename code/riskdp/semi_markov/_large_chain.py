@@ -41,8 +41,8 @@ OPERATIONS_A_CUBE = 10
 # Rough eliminations ignore flows below these, in turn.
 ROUGH = 0.1, 0.003
 KRYLOV_STEPS = 400
-# The relative residuals asked of a law, and of totals, which the caller refines.
-LAW_RESIDUAL, TOTAL_RESIDUAL = 1e-14, 1e-8
+# The relative residual asked of one iteration. A second takes it down to rounding.
+RESIDUAL = 1e-8
 # Two iterations from different starts must give the same law to within this.
 AGREEMENT = 1e-9
 # Steps of the chain after an iteration. They give rare states their relative accuracy.
@@ -98,7 +98,7 @@ class LargeChain:
             order = order[self._recurrent[order]]
             chain, matrix = self._arranged(order)
             # Stopping now and then keeps rough factors regular where they happen to be exact.
-            leak = TOTAL_RESIDUAL if faint else 0.0
+            leak = RESIDUAL if faint else 0.0
             factors = self._factors(
                 chain, np.zeros(order.size, bool), leak, faint or NO_FLOW, budget
             )
@@ -141,7 +141,7 @@ class LargeChain:
 
         def solve(rewards: Floats) -> Floats | None:
             given = rewards[order]
-            found = self._iterate(system, guide, given, TOTAL_RESIDUAL) if faint else guide(given)
+            found = self._iterate(system, guide, given) if faint else guide(given)
             return None if found is None else _placed(found, order, self._size)
 
         return solve
@@ -194,12 +194,15 @@ class LargeChain:
                 visits - inflow @ visits + np.repeat(np.add.reduceat(visits, heads) / sizes, sizes)
             )
 
-        visits = self._iterate(
-            imbalance, _applied(spread, factors), np.ones(order.size), LAW_RESIDUAL, seed
-        )
+        guide, ones = _applied(spread, factors), np.ones(order.size)
+        visits = self._iterate(imbalance, guide, ones, seed)
         if visits is None:
             return None
-        visits = np.maximum(visits, 0)
+        # A second pass starts from the true residual, from which a long iteration drifts away.
+        error = self._iterate(imbalance, guide, ones - imbalance(visits), seed)
+        if error is None:
+            return None
+        visits = np.maximum(visits + error, 0)
         for _ in range(POLISH):
             visits = inflow @ visits
         label = np.repeat(np.arange(sizes.size), sizes)
@@ -217,7 +220,7 @@ class LargeChain:
         )
 
     def _iterate(
-        self, system: Operator, guide: Operator, right: Floats, residual: float, seed: int = 0
+        self, system: Operator, guide: Operator, right: Floats, seed: int = 0
     ) -> Floats | None:
         """Solve by BiCGSTAB, or return None. A random start keeps it from breaking down."""
 
@@ -232,7 +235,7 @@ class LargeChain:
                 LinearOperator(shape, apply, dtype=float),
                 right / scale,
                 np.random.default_rng(seed).random(right.size),
-                rtol=residual,
+                rtol=RESIDUAL,
                 maxiter=KRYLOV_STEPS,
                 M=LinearOperator(shape, guide, dtype=float),
             )

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from riskdp._jobs import STRIDE, keep_going
-from riskdp._kernels import kernel
 from riskdp._types import Bools, Floats, Ints
 from riskdp.mdp._labels import label_of
 from riskdp.mdp.model import MDP, table_of
@@ -19,6 +18,7 @@ from riskdp.mdp.table import (
     ranges,
     starts_of,
 )
+from riskdp.semi_markov._compile import allocating_kernel
 
 # Scores count as equal within this share of the scatter of rewards, and this share of their level.
 SCATTER_TOLERANCE, LEVEL_TOLERANCE = 1e-11, 1e-15
@@ -91,7 +91,7 @@ def moves_of(model: Moments | Table, pairs: Ints) -> sparse.csr_array:
     return sparse.csr_array((model.probability[rows], targets, starts_of(counts)), shape)
 
 
-@kernel
+@allocating_kernel
 def centred_rewards(model: Moments, penalty: float, y: float, score: float) -> Floats:
     """Return each pair's mean of r - penalty * (r - y)^2 - score * time."""
     rewards = np.zeros(model.mean.size)
@@ -102,7 +102,7 @@ def centred_rewards(model: Moments, penalty: float, y: float, score: float) -> F
     return rewards
 
 
-@kernel
+@allocating_kernel
 def mean_next_values(model: Moments, values: Floats, pulse: Ints) -> Floats:
     """Return each pair's mean value of the next state."""
     means = np.zeros(model.lottery.size)
@@ -115,7 +115,7 @@ def mean_next_values(model: Moments, values: Floats, pulse: Ints) -> Floats:
     return means
 
 
-@kernel
+@allocating_kernel
 def class_figures(model: Moments, pairs: Ints, classes: Classes, penalty: float) -> Figures:
     """Return the moments and the score of each class."""
     n, label, share = classes.number, classes.label, classes.share
@@ -186,7 +186,7 @@ def check_time_passes(mdp: MDP) -> None:
         )
 
 
-@kernel
+@allocating_kernel
 def _escapes(first: Ints, sources: Ints, owners: Ints, choices: Ints) -> Bools:
     """Mark the instant pairs that may lead to a state with no unmarked instant pair."""
     marked = np.zeros(owners.size, np.bool_)

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from riskdp._kernels import kernel, uint64
+from riskdp._kernels import part, uint64
 from riskdp._types import Bools, Ints
+from riskdp.semi_markov._compile import allocating_kernel
 
 # A hub has this many times the mean number of neighbours. It would hide how far apart they are.
 HUB = 10
@@ -41,7 +42,7 @@ def _hubs_last(order: Ints, hubs: Bools) -> Ints:
     return np.concatenate((order[~hubs[order]], np.flatnonzero(hubs)))
 
 
-@kernel
+@allocating_kernel
 def _dissect(first: Ints, adjacent: Ints, order: Ints, budget: float) -> bool:
     """Nested dissection: cut each part half way from one of its ends, and put the cut last.
 
@@ -84,7 +85,7 @@ def _dissect(first: Ints, adjacent: Ints, order: Ints, budget: float) -> bool:
     return True
 
 
-@kernel
+@part
 def _search(first: Ints, adjacent: Ints, root: int, level: Ints, queue: Ints, head: int) -> int:
     """List from `head`, breadth first, the states of level -1 around `root`; return the end."""
     queue[head], level[root], tail = root, 0, head + 1

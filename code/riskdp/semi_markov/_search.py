@@ -14,7 +14,6 @@ from riskdp._jobs import keep_going
 from riskdp._types import Floats, Ints
 from riskdp.semi_markov._gain import small_best_gain
 from riskdp.semi_markov._moments import LEVEL_TOLERANCE, Moments, centred_rewards, class_figures
-from riskdp.solvers._linear import extent
 
 MAX_PROBES = 100_000
 # Rounding in a distant probe must not rule out the policies at the edge of its interval.
@@ -47,7 +46,7 @@ def best_score(
     `large` is the model's `LargeIteration`, or None if the model is small: only then can a kernel
     call this. Returns the best policy, its best class, and whether every step was proved.
     """
-    low, high = extent(model.mean)
+    low, high = float(model.mean.min()), float(model.mean.max())
     leader = _probe(large, model, penalty, (low + high) / 2, 0.0, pairs, 0.0, pulse)
     best, open_means, proved = pairs.copy(), [(low, high)], True
     for _ in range(MAX_PROBES):

@@ -58,6 +58,8 @@ def long_run(mdp: MDP, policy: Policy) -> LongRun:
     ValueError
         If the policy has several recurrent classes (see :func:`long_run_classes`), or one that
         takes no time.
+    ConvergenceError
+        If the chain is large and widely connected, and yet nearly falls apart.
 
     Examples
     --------

@@ -57,7 +57,7 @@ def solve_long_run(mdp: MDP, penalty: float = 0.0) -> LongRunSolution:
         no time.
     ConvergenceError
         If a chain takes so long to settle (about 1e11 transitions) that rounding hides the best
-        action.
+        action, or is large, widely connected and yet nearly falls apart.
 
     Examples
     --------
@@ -80,6 +80,7 @@ def solve_long_run(mdp: MDP, penalty: float = 0.0) -> LongRunSolution:
 def optimal_pairs(mdp: MDP, model: Moments, penalty: float, job: Job) -> tuple[Ints, float]:
     """Return the pairs of a policy that earns the best score from every start, and that score."""
     check_time_passes(mdp)
+    job.advance()
     return job.run(lambda: _optimum(mdp, model, penalty, job.pulse))
 
 
