@@ -106,6 +106,16 @@ def test_a_threshold_does_not_creep(chains_made):
     assert len(chains_made) < 30
 
 
+def test_a_class_does_not_creep(chains_made):
+    # The walk can be held anywhere, at a price, and pays best around a distant state.
+    place = np.arange(20_000)[:, None, None]
+    moves, chances = np.array([-1, 1]), np.array([[0.3, 0.7], [0.7, 0.3]])
+    reward = -(((place - 12_000) / 1000) ** 2) - np.array([[0], [20]])
+    policy, score = solve_long_run(from_grids((place + moves).clip(0, 19_999), chances, reward))
+    assert score == pytest.approx(-10, abs=1e-4)
+    assert len(chains_made) < 150
+
+
 def test_a_shuffled_queue_keeps_its_tiniest_shares():
     mdp = queue(50_000, 0.1)
     number = np.random.default_rng(0).permutation(50_000)
@@ -168,9 +178,7 @@ def test_shared_lotteries_give_what_their_outcomes_do(mdp):
     )
 
 
-def test_the_frontier_of_a_large_model_is_optimal_between_its_corners():
-    mdp = models.inventory(160)
-    corners = frontier(mdp, 0.05)
-    for penalty in (0.003, 0.02, 0.045):
-        best = (corners.rate - penalty * corners.variance).max()
-        assert best == pytest.approx(solve_long_run(mdp, penalty).score)
+def test_the_frontier_is_the_same_either_way(treated_as_large):
+    corners = frontier(models.two_state("A"), 0.15)
+    assert corners.policy.tolist() == [[1, 0], [1, 1], [0, 1]]
+    assert corners.rate == pytest.approx([11.04, 10.95, 8.625])

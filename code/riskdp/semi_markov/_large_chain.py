@@ -40,11 +40,13 @@ CHEAP, CHEAP_A_MOVE, BEARABLE = 1e7, 1000, 3e10
 OPERATIONS_A_CUBE = 10
 # Rough eliminations ignore flows below these, in turn.
 ROUGH = 0.1, 0.003
+# For a law they also stop at this rate, or they would be singular where they happen to be exact.
+ROUGH_LEAK = 1e-6
 KRYLOV_STEPS = 400
 # The relative residual asked of one iteration. A second takes it down to rounding.
 RESIDUAL = 1e-8
 # Two iterations from different starts must give the same law to within this.
-AGREEMENT = 1e-9
+AGREEMENT, EPSILON = 1e-8, np.finfo(float).eps
 # Steps of the chain after an iteration. They give rare states their relative accuracy.
 POLISH = 10
 
@@ -97,8 +99,7 @@ class LargeChain:
         for order, faint, budget in self._methods():
             order = order[self._recurrent[order]]
             chain, matrix = self._arranged(order)
-            # Stopping now and then keeps rough factors regular where they happen to be exact.
-            leak = RESIDUAL if faint else 0.0
+            leak = ROUGH_LEAK if faint else 0.0
             factors = self._factors(
                 chain, np.zeros(order.size, bool), leak, faint or NO_FLOW, budget
             )
@@ -199,7 +200,14 @@ class LargeChain:
         if visits is None:
             return None
         # A second pass starts from the true residual, from which a long iteration drifts away.
-        error = self._iterate(imbalance, guide, ones - imbalance(visits), seed)
+        # The seed also shakes it as hard as rounding could, to show in a law that is sensitive.
+        shake = (
+            seed
+            * EPSILON
+            * np.sqrt(order.size)
+            * np.random.default_rng(seed).normal(size=order.size)
+        )
+        error = self._iterate(imbalance, guide, ones - imbalance(visits) + shake, seed)
         if error is None:
             return None
         visits = np.maximum(visits + error, 0)

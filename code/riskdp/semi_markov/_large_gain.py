@@ -44,6 +44,7 @@ class LargeIteration:
         """
         model, looking = self._model, True
         seen: set[int] = set()
+        gains, stride = [], 0.0
         for step in range(most_iterations(pairs.size)):
             held, better = self._evaluate(rewards, pairs), pairs.copy()
             changes, gap, solved = improve(model, rewards, better, held, self._pulse)
@@ -63,15 +64,23 @@ class LargeIteration:
             # may leap to a distant one. So the two take turns.
             if looking and step % 2 == 0:
                 self._look_ahead(rewards, better, held)
+            gains.append(held.gain[0])
+            if looking and _creeping(gains, held.scale):
+                stride = max(stride, gains[-1] - gains[-3])
+                leapt = self._leap(rewards, pairs, held, stride)
+                better, stride = (better, stride / 4) if leapt is None else (leapt, 2 * stride)
             pairs[:] = better
         return held, 0.0, False
 
-    def _evaluate(self, rewards: Floats, pairs: Ints) -> Evaluation:
+    def _rank(self, rewards: Floats, pairs: Ints) -> Evaluation:
         if not np.array_equal(pairs, self._pairs):
             self._chain = LargeChain(self._model, pairs, self._pulse)
             self._classes = self._chain.classes(careful=False)
             self._pairs, self._anchored = pairs.copy(), np.zeros(0, bool)
-        held, residual = rank_classes(rewards, pairs, self._classes), np.zeros(pairs.size)
+        return rank_classes(rewards, pairs, self._classes)
+
+    def _evaluate(self, rewards: Floats, pairs: Ints) -> Evaluation:
+        held, residual = self._rank(rewards, pairs), np.zeros(pairs.size)
         if not np.array_equal(held.anchored, self._anchored):
             self._totals, self._anchored = self._chain.totals(held.anchored, LEAK), held.anchored
         for _ in range(REFINEMENTS):
@@ -80,6 +89,16 @@ class LargeIteration:
             held.values[:] += self._totals(residual)
         return held
 
+    def _leap(self, rewards: Floats, pairs: Ints, held: Evaluation, stride: float) -> Ints | None:
+        """Look for a policy whose gain is higher by `stride`.
+
+        A step tends to find a class that only just beats the gain, so this one aims higher.
+        """
+        steps, trial = self._totals(np.where(held.anchored, 0.0, 1.0)), pairs.copy()
+        aim = held._replace(values=held.values - stride * steps, gain=held.gain + stride)
+        improve(self._model, rewards, trial, aim, self._pulse)
+        return trial if self._rank(rewards, trial).gain[0] >= aim.gain[0] else None
+
     def _look_ahead(self, rewards: Floats, pairs: Ints, held: Evaluation) -> None:
         """Spend on sweeps about what was spent on evaluations, so that they never dominate."""
         if self._credit > 0 and self._n_outcomes <= MOST_LISTED:
@@ -87,3 +106,8 @@ class LargeIteration:
             rounds = 1 + self._credit // (ROUND * self._lookahead.operations)
             self._lookahead.run(rewards, pairs, held, rounds, self._pulse)
             self._credit -= rounds * ROUND * self._lookahead.operations
+
+
+def _creeping(gains: list[float], scale: float) -> bool:
+    """Whether the last two steps gained about as much as the two before, unlike Newton's."""
+    return len(gains) > 4 and gains[-1] - gains[-3] > (gains[-3] - gains[-5]) / 4 + UNPROVED * scale
