@@ -1,14 +1,17 @@
-"""Demand laws on 0, 1, 2, ..., given as a pmf or as a scipy.stats distribution."""
+"""Demand laws on 0, 1, 2, ..., given as a pmf, a dict or a scipy.stats distribution."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from riskdp._checks import SUM_TOLERANCE, check_pmf
+from riskdp._checks import SUM_TOLERANCE, check_integer, check_memory, check_number, check_pmf
 from riskdp._types import Floats
 
-# A pmf as an array, or a frozen scipy.stats law; scipy has no public type for the latter.
+# A pmf as an array or a dict, or a frozen scipy.stats law, for which scipy has no public type.
 DemandLaw = Any
+# A pmf, and the copies made in checking and summing it.
+BYTES_A_DEMAND = 32
 
 
 def demand_masses(demand: DemandLaw, top: int) -> tuple[Floats, Floats]:
@@ -25,11 +28,13 @@ def demand_masses(demand: DemandLaw, top: int) -> tuple[Floats, Floats]:
 
 def demand_pmf(demand: DemandLaw) -> Floats:
     """Return a checked pmf, in which position d holds P(D = d)."""
+    if isinstance(demand, Mapping):
+        return check_pmf("demand", _by_position(demand))
     # NumPy would drop the index of a pandas Series, and value_counts() sorts it by frequency.
     if hasattr(demand, "keys") and list(demand.keys()) != list(range(len(demand))):
         raise ValueError(
             "demand is read by position, so its index must be 0, 1, 2, ... in order and "
-            "without gaps; for a history use np.bincount(history) / len(history)"
+            "without gaps; if the index holds the demands, pass demand.to_dict()"
         )
     return check_pmf("demand", demand)
 
@@ -44,6 +49,15 @@ def check_support(law: DemandLaw) -> None:
         raise ValueError("demand must be one distribution with valid parameters")
     if lowest < 0:
         raise ValueError(f"demand must not be negative, but its support starts at {lowest}")
+
+
+def _by_position(chances: Mapping[Any, Any]) -> Floats:
+    units = [check_integer("each key of demand", key) for key in chances]
+    largest = max(units, default=0)
+    check_memory(f"a demand of {largest:,}", BYTES_A_DEMAND * largest)
+    pmf = np.zeros(largest + 1)
+    pmf[units] = [check_number(f"demand[{key}]", chances[key], low=0) for key in chances]
+    return pmf
 
 
 def _scipy_masses(law: DemandLaw, top: int) -> tuple[Floats, Floats]:
