@@ -14,6 +14,11 @@ MAX_LEAD_TIME = 10_000
 ROUNDING = 1e-9
 
 
+def break_even(holding: float, penalty: float) -> float:
+    """Return h / (h + p) without its last digits, which would break ties by the unit of money."""
+    return float(f"{holding / (holding + penalty):.12g}")
+
+
 class Learner(ABC):
     """A rule that picks a base-stock level each period from past sales alone."""
 
@@ -66,6 +71,13 @@ class Learner(ABC):
             )
         self._learn(min(sales, self.on_hand))
         self._awaits_sales = False
+
+    def _break_even(self) -> float:
+        """Return the share of its periods on the shelf in which a unit must sell to pay."""
+        share = break_even(self._holding, self._penalty)
+        if not 0 < share < 1:
+            raise ValueError("holding and penalty are too far apart in size to be compared")
+        return share
 
     @abstractmethod
     def _learn(self, sales: float) -> None:

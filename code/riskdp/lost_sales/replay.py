@@ -72,9 +72,7 @@ class ReplayLearner(Learner):
         levels = np.append(step * np.arange(self._max_level // step), self._max_level)
         self._shadows = np.zeros((IN_TRANSIT + self._lead_time + 1, levels.size))
         self._shadows[LEVEL] = self._shadows[-1] = levels
-        break_even = self._holding / (self._holding + self._penalty)
-        if not 0 < break_even < 1:
-            raise ValueError("holding and penalty are too far apart in size to be compared")
+        break_even = self._break_even()
         whole = self._max_level.is_integer()
         self._state = np.array(
             [(self._max_level, break_even, self._horizon, 0, levels.size - 1, whole)], _STATE
