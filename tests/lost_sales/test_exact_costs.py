@@ -5,7 +5,7 @@ import pytest
 from quantecon import gth_solve
 from scipy import optimize, stats
 
-from riskdp import ConvergenceError
+from riskdp import ConvergenceError, models
 from riskdp.lost_sales import CappedBaseStock, ConstantOrder, LostSales
 
 POISSON, GEOMETRIC = stats.poisson(5), stats.geom(1 / 6, loc=-1)
@@ -117,6 +117,48 @@ def test_certain_demand_makes_a_periodic_chain():
     assert LostSales([1], 2, 1, 9).optimal_cost() == 0
 
 
+@pytest.mark.parametrize("lead_time", range(4))
+@pytest.mark.parametrize("units", [1, 5])
+def test_certain_demand_costs_what_a_long_history_does(lead_time, units):
+    shop, history = LostSales({units: 1}, lead_time, 1, 9), np.full(240, units)
+    for level, cap in itertools.product((0, 4, 7, 20), (0, 1, 2, 5, 6, 30)):
+        cost = shop.backtest(CappedBaseStock(level, cap), history).cost[-120:].mean()
+        assert shop.base_stock_cost(level, cap=cap) == pytest.approx(cost, rel=1e-7, abs=0)
+    assert shop.optimal_cost() == shop.constant_order_cost(units) == 0
+
+
+def test_a_capped_stock_that_drifts_too_slowly_for_sweeps():
+    # What is left is a lazy symmetric walk on 0, ..., 398, so all its values are equally likely.
+    cost = LostSales([0.001, 0.998, 0.001], 1, 1, 9).base_stock_cost(400, cap=1)
+    assert cost == pytest.approx(199, abs=0.01)
+
+
+@pytest.mark.parametrize(("mean", "lead_time"), [(200, 2), (3000, 1)])
+def test_the_best_level_of_a_busy_shop(mean, lead_time):
+    shop = LostSales(stats.randint(mean - 100, mean + 101), lead_time, 1, 9)
+    level, cost = shop.best_base_stock()
+    estimate = shop.estimate_base_stock(seed=0)
+    assert shop.base_stock_cost(level - 1) > cost < shop.base_stock_cost(level + 1)
+    assert abs(estimate.level - level) <= 2
+    assert abs(estimate.cost - cost) < estimate.high - estimate.low
+
+
+def test_the_intervals_of_a_simulated_level_cover_the_newsvendors():
+    shop, best = LostSales(stats.expon(), 0, 1, 9), np.log(10)
+    found = [shop.estimate_base_stock(seed=seed, periods=5000) for seed in range(150)]
+    assert 0.89 < np.mean([one.level_low <= best <= one.level_high for one in found]) < 0.995
+    assert np.mean([one.low <= best <= one.high for one in found]) > 0.89
+
+
+@pytest.mark.parametrize(
+    "build", [models.inventory, models.order_up_to, models.dual_sourcing], ids=lambda f: f.__name__
+)
+def test_a_dict_is_the_same_law_as_its_array(build):
+    law, pmf = {3: 0.25, np.int64(0): 0.5, 1.0: 0.25}, [0.5, 0.25, 0, 0.25]
+    np.testing.assert_equal(build(3, demand=law).outcomes(), build(3, demand=pmf).outcomes())
+    assert LostSales(law, 1, 1, 9).optimal_cost() == LostSales(pmf, 1, 1, 9).optimal_cost()
+
+
 def test_no_lead_time_is_the_newsvendor():
     level = POISSON.ppf(0.9)
     cost = POISSON.expect(lambda d: np.maximum(level - d, 9 * (d - level)))
@@ -152,7 +194,14 @@ def test_a_backlog_too_long_to_solve_is_not_guessed():
     [
         (lambda: LostSales(POISSON, 10, 1, 9).optimal_cost(), "estimate_cost"),
         (lambda: LostSales(POISSON, 5000, 1, 9).best_base_stock(), "estimate_cost"),
-        (lambda: LostSales(POISSON, 1, 1, 9).base_stock_cost(10**6), "transitions"),
+        (lambda: LostSales(stats.poisson(3000), 2, 1, 9).best_base_stock(), "estimate_base_stock"),
+        (lambda: LostSales(stats.expon(), 2, 1, 9).best_base_stock(), "estimate_base_stock"),
+        (lambda: LostSales({-1: 0.5, 1: 0.5}, 1, 1, 9), "key of demand"),
+        (lambda: LostSales({0.5: 1}, 1, 1, 9), "key of demand"),
+        (lambda: LostSales({3: -0.5, 1: 1.5}, 1, 1, 9), r"demand\[3\]"),
+        (lambda: LostSales({10**13: 1}, 1, 1, 9), "memory"),
+        (lambda: LostSales({}, 1, 1, 9), "sum to"),
+        (lambda: LostSales(POISSON, 1, 1, 9).base_stock_cost(10**6, cap=6), "transitions"),
         (lambda: LostSales(POISSON, 0, 1, 9).base_stock_cost(10**12), "states"),
         (lambda: LostSales(stats.poisson(1e6), 1, 1, 9).optimal_cost(), "too large"),
         (lambda: LostSales(stats.expon(), 1, 1, 9).base_stock_cost(3), "continuous"),

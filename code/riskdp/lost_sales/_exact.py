@@ -1,10 +1,7 @@
-"""Long-run costs for discrete demand, by relative value iteration.
-
-A state is the stock on hand and the ``lead_time - 1`` orders still on their way, before this
-period's order. Those that sum to at most `top` are numbered with the stock changing fastest.
-"""
+"""Long-run costs for discrete demand, by relative value iteration."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +9,11 @@ from numba import njit
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
+from riskdp._jobs import Job, keep_going
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
-from riskdp.lost_sales.demand import Demand
+from riskdp.lost_sales._states import count_states, next_state, number_if_sold_out
+from riskdp.lost_sales.demand import SIMULATE, Demand
 
 MAX_STATES = 5_000_000
 MAX_TRANSITIONS = 1_000_000_000
@@ -24,6 +23,10 @@ TOLERANCE = 1e-10
 # A full step would cycle for ever on a periodic chain.
 DAMPING = 0.85
 OPTIMISE = -1
+# A lower bound below this share of the tolerance is rounding error round a cost of 0.
+ROUNDING = 1e-4
+# Transitions between two looks for Ctrl-C.
+STRIDE = 1_000_000
 
 
 class Solution(NamedTuple):
@@ -41,13 +44,16 @@ def period_costs(demand: Demand, holding: float, penalty: float, top: int) -> Fl
     return holding * np.maximum(left, 0) + penalty * np.maximum(lost, 0)
 
 
-def check_space(lead_time: int, top: int, optimise: bool) -> None:
+def check_space(lead_time: int, top: int, cap: int) -> None:
     """Refuse a state space that is too large; call it before allocating."""
+    length = max(lead_time, 1)
     if lead_time > MAX_EXACT_LEAD_TIME:
         fault = f"the limit is a lead time of {MAX_EXACT_LEAD_TIME}"
-    elif (states := math.comb(top + max(lead_time, 1), top)) > MAX_STATES:
+    elif (states := math.comb(top + length, top)) > MAX_STATES:
         fault = f"positions up to {top:,} make {states:,} states and the limit is {MAX_STATES:,}"
-    elif lead_time and (moves := math.comb(top + lead_time + 1 + optimise, top)) > MAX_TRANSITIONS:
+    elif cap >= top or (cap == OPTIMISE and lead_time == 0):
+        return
+    elif (moves := math.comb(top + length + 1 + (cap == OPTIMISE), top)) > MAX_TRANSITIONS:
         fault = (
             f"positions up to {top:,} make {moves:,} transitions "
             f"and the limit is {MAX_TRANSITIONS:,}"
@@ -55,17 +61,18 @@ def check_space(lead_time: int, top: int, optimise: bool) -> None:
     else:
         return
     raise ValueError(
-        f"this shop, with lead time {lead_time}, is too large to solve exactly: {fault}. "
-        "Simulate a policy with estimate_cost(), which gives a confidence interval"
+        f"this shop, with lead time {lead_time}, is too large to solve exactly: {fault}. {SIMULATE}"
     )
 
 
-def backorder_level(demand: Demand, lead_time: int, fractile: float) -> int:
+def backorder_level(
+    demand: Demand, lead_time: int, fractile: float, check_size: Callable[[int], None]
+) -> int:
     """Return the least level that covers ``lead_time + 1`` demands with the given chance."""
     demand.masses(0)  # refuses a continuous law before its size can matter
     top = 1
     while True:
-        check_space(lead_time, top // 2, optimise=False)
+        check_size(top // 2)
         pmf = total = demand.masses(top)[0]
         for _ in range(lead_time):
             total = np.convolve(total, pmf)[: top + 1]
@@ -75,29 +82,16 @@ def backorder_level(demand: Demand, lead_time: int, fractile: float) -> int:
         top *= 2
 
 
-def list_states(lead_time: int, top: int) -> Ints:
-    """Return every state, one a row, in the order in which they are numbered."""
-    states = np.zeros((1, 0), np.int64)
-    for _ in range(lead_time):
-        choices = top + 1 - states.sum(axis=1)
-        first = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
-        states = np.column_stack([first, np.repeat(states, choices, axis=0)])
-    return states
-
-
 def solve(
-    demand: Demand, lead_time: int, holding: float, penalty: float, top: int, cap: int
+    demand: Demand, lead_time: int, holding: float, penalty: float, top: int, cap: int, job: Job
 ) -> Solution:
     """Evaluate ordering up to `top` by at most `cap`, or optimise if `cap` is OPTIMISE."""
     demand.masses(0)  # refuses a continuous law before its size can matter
-    capped = 0 <= cap < top
-    check_space(max(lead_time, capped), top, cap == OPTIMISE)
+    check_space(lead_time, top, cap)
     costs = period_costs(demand, holding, penalty, top)
-    if lead_time == 0 and not capped:
+    if lead_time == 0 and not 0 <= cap < top:
         return Solution(float(costs[top]), np.zeros(top + 1), np.arange(top, -1, -1))
-    if cap == 0:
-        costs[:] = costs[0]  # a shop that never orders stays empty
-    return Chain(demand, lead_time, costs, cap).solve()
+    return job.run(Chain(demand, lead_time, costs, cap, job).solve)
 
 
 def mean_leftover(demand: Demand, quantity: int) -> float:
@@ -124,19 +118,22 @@ class Chain:
     The order is ``min(cap, top - position)``, or the best one if `cap` is OPTIMISE.
     """
 
-    def __init__(self, demand: Demand, lead_time: int, costs: Floats, cap: int) -> None:
-        self.costs, self.cap, self.lead_time = costs, cap, lead_time
+    def __init__(self, demand: Demand, lead_time: int, costs: Floats, cap: int, job: Job) -> None:
+        self.costs, self.cap, self.lead_time, self.job = costs, cap, lead_time, job
         self.pmf, self.at_least = demand.masses(costs.size - 1)
-        # counts[k, b] vectors of k + 1 whole numbers sum to at most b.
-        self.counts = np.tile(np.arange(1, costs.size + 1), (max(lead_time, 1), 1))
-        for k in range(1, lead_time):
-            self.counts[k] = np.cumsum(self.counts[k - 1])
+        self.counts = count_states(max(lead_time, 1), costs.size - 1)
         self.size = int(self.counts[-1, -1])
         self.order, self.sold_out = np.empty((2, self.size), np.int64)
+        self.stock: Ints | None = None
+        if cap >= costs.size - 1:
+            self.stock = _note_base_stock(self.counts, self.order, self.sold_out)
 
     def sweep(self, value: Floats, costs: Floats) -> Floats:
         """Apply the Bellman operator, and note each state's order and sold-out successor."""
-        law, notes = (self.pmf, self.at_least), (self.order, self.sold_out)
+        self.job.advance()
+        law, notes = (self.pmf, self.at_least), (self.order, self.sold_out, self.job.pulse)
+        if self.stock is not None:
+            return _base_stock_sweep(value, costs, *law, self.stock, self.sold_out)
         if self.lead_time:
             return _sweep(value, costs, *law, self.counts, self.cap, *notes)
         shelf = np.minimum(np.arange(self.size) + self.cap, self.size - 1)
@@ -150,7 +147,8 @@ class Chain:
             change = self.sweep(value, self.costs) - value
             low, high = change.min(), change.max()
             if high - low <= tolerance:
-                return Solution(float(low + high) / 2, value - value.min(), self.order)
+                cost = float(low + high) / 2 if low > ROUNDING * tolerance else 0.0
+                return Solution(cost, value - value.min(), self.order)
             if self.cap != OPTIMISE and sweeps % 200 == 0:
                 if sweeps > 2000:
                     break
@@ -195,30 +193,55 @@ def _sweep(
     cap: int,
     order: Ints,
     sold_out: Ints,
+    pulse: Ints,
 ) -> Floats:
     lead_time, top = counts.shape[0], costs.size - 1
     updated = np.empty(value.size)
-    pipeline, room = np.zeros(lead_time + 1, np.int64), top
+    pipeline, room, work = np.zeros(lead_time + 1, np.int64), top, 0
     for state in range(value.size):
         stock, least = pipeline[0], math.inf
         first, last = (0, room) if cap == OPTIMISE else (min(cap, room), min(cap, room))
+        work += (last + 1 - first) * (stock + lead_time)
+        if work > STRIDE:
+            work = 0
+            if not keep_going(pulse, 0):
+                return value
         for quantity in range(first, last + 1):
             pipeline[lead_time] = quantity
-            # Number the next state if nothing is left; each unit left over adds one.
-            empty, budget = pipeline[1], top
-            for k in range(lead_time - 1, 0, -1):
-                empty += counts[k, budget] - counts[k, budget - pipeline[k + 1]]
-                budget -= pipeline[k + 1]
+            empty = number_if_sold_out(counts, pipeline)
             expected = at_least[stock] * value[empty]
             for sales in range(stock):
                 expected += pmf[sales] * value[empty + stock - sales]
             if expected < least:
                 least, order[state], sold_out[state] = expected, quantity, empty
         updated[state] = costs[stock] + least
-        # Step to the next state like an odometer.
-        k = 0
-        while room == 0 and k < lead_time:
-            room, pipeline[k], k = pipeline[k], 0, k + 1
-        pipeline[k] += 1
-        room -= 1
+        room = next_state(pipeline, lead_time, room)
+    return updated
+
+
+@njit(cache=True, nogil=True)
+def _note_base_stock(counts: Ints, order: Ints, sold_out: Ints) -> Ints:
+    """Note each state's order and sold-out successor, and return its stock."""
+    lead_time, room = counts.shape[0], counts.shape[1] - 1
+    pipeline, stock = np.zeros(lead_time + 1, np.int64), np.empty(order.size, np.int32)
+    for state in range(order.size):
+        order[state] = pipeline[lead_time] = room
+        stock[state], sold_out[state] = pipeline[0], number_if_sold_out(counts, pipeline)
+        room = next_state(pipeline, lead_time, room)
+    return stock
+
+
+@njit(cache=True, nogil=True)
+def _base_stock_sweep(
+    value: Floats, costs: Floats, pmf: Floats, at_least: Floats, stock: Ints, sold_out: Ints
+) -> Floats:
+    # Tomorrow's position is the level less today's sales. So the states that lead to the same
+    # orders in transit differ only in where their sales stop, and share one running sum.
+    expected, updated = np.empty(value.size), np.empty(value.size)
+    sales, total = 0, 0.0
+    for state in range(value.size - 1, -1, -1):
+        expected[state] = total + at_least[sales] * value[state]
+        sales, total = (sales + 1, total + pmf[sales] * value[state]) if stock[state] else (0, 0.0)
+    for state in range(value.size):
+        updated[state] = costs[stock[state]] + expected[sold_out[state]]
     return updated

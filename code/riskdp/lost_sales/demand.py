@@ -10,10 +10,16 @@ from riskdp._types import Floats, Ints
 
 # A discrete law is sampled from a table if one this long holds all but 1e-16 of its mass.
 TABLE_SIZE = 4096
+# A chance too small to affect a decision.
+NEGLIGIBLE = 1e-12
+SIMULATE = (
+    "Simulate instead: estimate_base_stock(seed=0) chooses a level and estimate_cost() prices a "
+    "policy, each with a confidence interval, and search_policy(seed=0) finds a better policy"
+)
 
 
 class Demand:
-    """A pmf on 0, 1, 2, ... or a frozen scipy.stats law on the non-negative numbers."""
+    """A pmf, as an array or a dict, or a frozen scipy.stats law that is not negative."""
 
     def __init__(self, law: DemandLaw) -> None:
         self._cdf: Floats | None = None
@@ -35,10 +41,36 @@ class Demand:
     def masses(self, top: int) -> tuple[Floats, Floats]:
         """Return P(D = d) and P(D >= d) for d = 0, ..., top."""
         if not self.discrete:
-            raise ValueError(
-                "exact costs need discrete demand; for a continuous law use estimate_cost()"
-            )
+            raise ValueError(f"exact costs need discrete demand, not a continuous law. {SIMULATE}")
         return demand_masses(self.law, top)
+
+    def above(self, quantities: Floats) -> Floats:
+        """Return P(D > x) for each x, none of them negative."""
+        if isinstance(self.law, np.ndarray):
+            at_least = demand_masses(self.law, self.law.size)[1]
+            return at_least[np.minimum(quantities + 1, self.law.size).astype(int)]
+        return self.law.sf(np.floor(quantities) if self.discrete else quantities)
+
+    def quantile(self, chance: float) -> float:
+        """Return the least demand x with P(D <= x) >= chance."""
+        if self._cdf is None:
+            return max(float(self.law.ppf(chance)), 0.0)
+        return float(np.searchsorted(self._cdf, chance))
+
+    def deviation(self) -> float:
+        """Return E|D - mean|, a measure of spread that is finite even if the variance is not."""
+        if self._cdf is None:
+            # Twice the mean shortfall, which is an integral over a bounded range.
+            lowest = self.quantile(NEGLIGIBLE)
+            points = lowest + (self.mean - lowest) * (np.arange(TABLE_SIZE) + 0.5) / TABLE_SIZE
+            return 2 * abs(self.mean - lowest) * float(1 - self.above(points).mean())
+        return float(np.diff(self._cdf, prepend=0) @ np.abs(np.arange(self._cdf.size) - self.mean))
+
+    def lot(self) -> float:
+        """Return the largest unit in which every demand is whole, or 0 for a continuous law."""
+        if self._cdf is None:
+            return float(self.discrete)
+        return float(np.gcd.reduce(np.flatnonzero(np.diff(self._cdf, prepend=0))))
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """Return `size` independent demands."""

@@ -1,14 +1,10 @@
 """Policies that do not learn."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
-from riskdp._checks import check_number
 from riskdp._types import Floats
-from riskdp.lost_sales._learner import Learner
-from riskdp.lost_sales._pipeline import play_fixed
+from riskdp.lost_sales.records import PolicyTable
 
 
 class CappedBaseStock(NamedTuple):
@@ -27,26 +23,11 @@ class ConstantOrder(NamedTuple):
     """The order."""
 
 
-Policy = float | CappedBaseStock | ConstantOrder | Learner
+class _TakesTurns(Protocol):
+    def order(self) -> float: ...
+
+    def observe(self, sales: float, /) -> object: ...
 
 
-class FixedPlayer:
-    """A fixed policy with a pipeline of its own, played like a learner."""
-
-    def __init__(self, policy: object, lead_time: int) -> None:
-        if isinstance(policy, ConstantOrder):
-            self._level, self._cap = math.inf, check_number("quantity", policy.quantity, low=0)
-        elif isinstance(policy, CappedBaseStock):
-            self._level = check_number("level", policy.level, low=0)
-            self._cap = check_number("cap", policy.cap, low=0)
-        elif callable(policy) or isinstance(policy, tuple | list):
-            raise ValueError(
-                "policy must be a base-stock level, CappedBaseStock(level, cap), "
-                f"ConstantOrder(quantity) or a learner such as ReplayLearner(...); got {policy!r}"
-            )
-        else:
-            self._level, self._cap = check_number("a base-stock level", policy, low=0), math.inf
-        self._pipeline = np.zeros(lead_time + 1)
-
-    def _play(self, demands: Floats, log: Floats) -> None:
-        play_fixed(self._pipeline, self._level, self._cap, demands, log)
+Rule = Callable[[Floats], float] | Mapping[Any, float] | PolicyTable
+Policy = float | CappedBaseStock | ConstantOrder | Rule | _TakesTurns

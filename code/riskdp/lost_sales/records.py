@@ -14,6 +14,23 @@ class BestLevel(NamedTuple):
     """Its long-run cost a period."""
 
 
+class LevelEstimate(NamedTuple):
+    """The best base-stock policy as far as a simulation can tell, with 95% confidence intervals."""
+
+    level: float
+    """The level that cost least. It is whole if demand is."""
+    cost: float
+    """Its mean cost a period, on fresh demand."""
+    low: float
+    """The lower end of the interval for that cost."""
+    high: float
+    """Its upper end."""
+    level_low: float
+    """The lower end of the interval for the truly best level."""
+    level_high: float
+    """Its upper end."""
+
+
 class PolicyTable(NamedTuple):
     """A policy in full, with one entry a state."""
 
@@ -31,7 +48,8 @@ class Path(NamedTuple):
     """A history, with one entry a period. Many seeds add a first axis."""
 
     level: Floats
-    """The base-stock level in use; infinite for a constant order."""
+    """The base-stock level in use; infinite for a constant order. For a rule, or a learner of
+    your own, it is the position after ordering."""
     order: Floats
     """The quantity ordered."""
     stock: Floats
