@@ -6,11 +6,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riskdp.lost_sales import ConvexBandit, LostSales, ReplayLearner
+from riskdp.lost_sales import (
+    ConvexBandit,
+    GradientLearner,
+    KaplanMeierLearner,
+    LostSales,
+    ReplayLearner,
+)
 from riskdp.lost_sales.replay import LEVEL, STOCK
 
 POISSON, GEOMETRIC = stats.poisson(5), stats.geom(1 / 6, loc=-1)
-both = pytest.mark.parametrize("make", [ReplayLearner, functools.partial(ConvexBandit, H=3)])
+FREE_OF_SCALE = [ReplayLearner, KaplanMeierLearner, GradientLearner]
+each = pytest.mark.parametrize("make", [*FREE_OF_SCALE, functools.partial(ConvexBandit, H=3)])
 
 
 def drive(learner, lead_time, demands, stock=0.0):
@@ -30,7 +37,7 @@ def regret(shop, learner, periods, seeds=range(6)):
     return np.mean(shop.run(learner, periods=periods, seed=seeds).cost - best.cost)
 
 
-@both
+@each
 @pytest.mark.parametrize("lead_time", [0, 1, 4])
 @pytest.mark.parametrize("law", [POISSON, stats.expon(scale=5)])
 def test_a_till_and_the_batch_runner_take_the_same_steps(make, lead_time, law):
@@ -40,7 +47,7 @@ def test_a_till_and_the_batch_runner_take_the_same_steps(make, lead_time, law):
     assert 0 <= path.level.min() < path.level.max() <= 60
 
 
-@both
+@each
 def test_lost_demand_is_never_seen(make):
     shop, learner = LostSales(GEOMETRIC, 2, 1, 4), make(2, 1, 4, 40, 3000)
     path = shop.simulate(learner, periods=3000, seed=0)
@@ -48,7 +55,7 @@ def test_lost_demand_is_never_seen(make):
     np.testing.assert_array_equal(shop.backtest(learner, inflated).order, path.order)
 
 
-@both
+@each
 @pytest.mark.parametrize("sales", [-1, np.nan, np.inf, 1000, "3", None])
 def test_refused_calls_change_nothing(make, sales):
     learner = make(1, 1, 9, 40, 100)
@@ -66,7 +73,7 @@ def test_refused_calls_change_nothing(make, sales):
     assert pickle.dumps(learner) == before
 
 
-@both
+@each
 def test_a_saved_learner_carries_on(make):
     learner, demands = make(0, 1, 9, 30, 400), POISSON.rvs(400, random_state=0)
     drive(learner, 0, demands[:200])
@@ -75,7 +82,7 @@ def test_a_saved_learner_carries_on(make):
     np.testing.assert_array_equal(resumed, drive(learner, 0, demands[200:], stock))
 
 
-@both
+@each
 @pytest.mark.parametrize("name", ["lead_time", "holding", "penalty", "max_level", "horizon"])
 def test_bad_arguments(make, name):
     good = {"lead_time": 1, "holding": 1, "penalty": 9, "max_level": 30, "horizon": 10}
@@ -159,7 +166,7 @@ def test_replay_stays_at_a_max_level_that_binds():
     assert LostSales(POISSON, 2, 1, 9).run(learner, periods=2000, seed=0).level == 10.3
 
 
-@both
+@each
 def test_learners_carry_on_far_past_the_shortest_horizon(make):
     run = LostSales(POISSON, 1, 1, 9).run(make(1, 1, 9, 40, 1), periods=50_000, seed=0)
     assert 0 < run.level < 40
@@ -170,3 +177,44 @@ def test_learners_carry_on_far_past_the_shortest_horizon(make):
 def test_replay_refuses_a_penalty_lost_in_rounding():
     with pytest.raises(ValueError, match="too far apart"):
         ReplayLearner(1, 1, 1e-20, 40, 100)
+
+
+@pytest.mark.parametrize("make", [*FREE_OF_SCALE, ConvexBandit])
+@pytest.mark.parametrize(("penalty", "lead_time"), [(9, 0), (4, 1), (2, 2)])
+def test_the_unit_of_money_changes_no_order(make, penalty, lead_time):
+    shop = LostSales(POISSON, lead_time, 1, penalty)
+    orders = [
+        shop.simulate(
+            make(lead_time, unit, unit * penalty, 40, 400), periods=400, seed=range(3)
+        ).order
+        for unit in (1, 0.07, 0.3, 1e-9, 1.1e12)
+    ]
+    np.testing.assert_array_equal(orders[1:], orders[:1] * 4)
+
+
+@pytest.mark.parametrize("make", [KaplanMeierLearner, GradientLearner])
+@pytest.mark.parametrize("law", [stats.poisson(6), stats.expon(scale=0.01), stats.poisson(2500)])
+@pytest.mark.parametrize("lead_time", [0, 3])
+def test_the_level_ends_near_the_best(make, law, lead_time):
+    shop = LostSales(law, lead_time, 1, 6)
+    best = shop.estimate_base_stock(seed=0, periods=100_000)
+    end = shop.run(make(lead_time, 1, 6, 2 * best.level, 40_000), periods=40_000, seed=1).level
+    assert shop.estimate_cost(end, seed=2, periods=100_000).cost < 1.05 * best.cost
+
+
+@pytest.mark.parametrize("lead_time", [0, 2])
+@pytest.mark.parametrize("quiet", [0, 1, 2.5])
+def test_kaplan_meier_recovers_from_a_quiet_start(lead_time, quiet):
+    shop = LostSales(POISSON, lead_time, 1, 9)
+    demands = np.append(np.full(40, quiet), POISSON.rvs(10_000, random_state=0))
+    level = shop.backtest(KaplanMeierLearner(lead_time, 1, 9, 60, 10_000), demands).level
+    best = shop.best_base_stock().level
+    assert level[39] < best / 2 and abs(level[-1] - best) <= 1.1
+
+
+def test_kaplan_meier_is_cheap_over_two_years_however_high_max_level_is():
+    shop = LostSales(stats.nbinom(6, 0.2), 1, 1, 9)
+    for top in (150, 10**4, 10**9):
+        learner = KaplanMeierLearner(1, 1, 9, top, 730)
+        assert regret(shop, learner, 730) < 0.1 * 730 * shop.best_base_stock().cost
+        assert not np.any(shop.simulate(learner, periods=730, seed=0).order % 1)
