@@ -11,7 +11,10 @@ from riskdp.mdp.table import Table, plain_table, select_pairs, starts_of
 from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.solvers._bellman import CompiledBellman, returns_of
 from riskdp.solvers._newton import NewtonSteps
-from riskdp.solvers._stopping import Answer, Goal, Record, Values, stacked
+from riskdp.solvers._stopping import ROUNDING_SLACK, Answer, Goal, Record, Values, stacked
+
+# Sweeps that may fail to cut a residual which rounding could explain, before it is accepted.
+POLISHING_SWEEPS = 1_000
 
 
 def policy_iteration(
@@ -23,8 +26,8 @@ def policy_iteration(
     start: Floats | None = None,
 ) -> Answer:
     """Improve and evaluate in turn. With no evaluation, this is value iteration."""
-    bellman = CompiledBellman(table, risk, discount, job)
-    newton = NewtonSteps(bellman, _may_cycle(table, risk), job) if goal.accelerate else None
+    newton = NewtonSteps(table, discount, _may_cycle(table, risk), job) if goal.accelerate else None
+    bellman = CompiledBellman(table, risk, discount, job, chain=newton.chain if newton else None)
     values = Values(np.zeros(bellman.pairs.size) if start is None else start.copy(), discount)
     history = [values.relative.copy()] if goal.history else None
     record = Record()
@@ -39,7 +42,11 @@ def policy_iteration(
         if history is not None:
             history.append(values.level + (values.relative + residual))
         record.note(size)
+        # Rounding in one sweep, added up over all later periods, could explain this residual.
+        noisy = size * (1 - discount) <= ROUNDING_SLACK * rounding
         if bound <= tol or record.at_rounding(size, noise, rounding):
+            break
+        if noisy and record.since > POLISHING_SWEEPS:
             break
         if last:
             goal.ran_out(f"the error bound is {bound:.2g} and tol is {tol:g}")
@@ -47,14 +54,19 @@ def policy_iteration(
 
         # Evaluation: move towards the value of the policy that was greedy.
         if newton is None:
-            values.move(residual)
+            step = residual
+        elif noisy and record.stalled:
+            # Half a step of value iteration amplifies nothing, and damps a periodic chain.
+            step = residual / 2
         elif newton.cycling:
-            values.move(_safe_step(bellman, risk, values.relative, tol, job))
+            step = _safe_step(bellman, risk, values.relative, tol, job)
         else:
-            values.move(newton.step(residual, 2 * size, tol * (1 - discount)))
+            wanted = _without_noise(residual, noise / 4) if noisy else residual
+            step = newton.step(wanted, 2 * size, tol * (1 - discount))
+        values.move(step)
         job.advance()
     values.move(residual)
-    bellman.improve(values.relative, values.tie(bound) + noise)
+    bellman.break_ties(values.relative, values.tie(bound) + noise)
     return values, bellman.pairs, iteration, bound, stacked(history)
 
 
@@ -62,6 +74,15 @@ def _may_cycle(table: Table, risk: CompiledMeasure) -> bool:
     """A Newton step fixes the choices of both the player and nature, who may be opponents."""
     has_choices = table.action.size >= table.first_pair.size
     return risk._shape is Shape.NEITHER or (risk._shape is Shape.CONCAVE and has_choices)
+
+
+def _without_noise(residual: Floats, noise: float) -> Floats:
+    """The safeguard against rounding, which a Newton step multiplies by 1 / (1 - discount).
+
+    That can swing a tie back and forth for ever. So states that are settled are left alone.
+    """
+    unsettled = residual - np.median(residual)
+    return np.where(np.abs(unsettled) > noise, unsettled, 0.0)
 
 
 def _safe_step(
@@ -72,11 +93,10 @@ def _safe_step(
     Under a concave measure nature's problem has one player, so Newton steps solve it. The values
     then rise with each step, up to a level that the next residual finds.
     """
-    table, pairs, discount = bellman.table, bellman.pairs, bellman.discount
-    returns, _, starts = returns_of(table, pairs, discount * value)
-    worths = bellman.worths() - table.sure[pairs] - bellman.rounding
+    chain, discount = select_pairs(bellman.table, bellman.best_pairs), bellman.discount
+    worths = CompiledBellman(chain, risk, discount, job).improve(value)
+    returns, _, starts = returns_of(chain, np.arange(value.size), discount * value)
     kept, minorant = risk._concave_minorant(returns >= np.repeat(worths, np.diff(starts)))
-    chain = select_pairs(table, pairs)
     reply = plain_table(
         chain.first_pair,
         chain.action,
