@@ -13,7 +13,7 @@ from riskdp._jobs import Job, keep_going
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
 from riskdp.lost_sales._states import count_states, next_state, number_if_sold_out
-from riskdp.lost_sales.demand import SIMULATE, Demand
+from riskdp.lost_sales.demand import NEGLIGIBLE, SIMULATE, Demand
 
 MAX_STATES = 5_000_000
 MAX_TRANSITIONS = 1_000_000_000
@@ -76,7 +76,7 @@ def backorder_level(
         pmf = total = demand.masses(top)[0]
         for _ in range(lead_time):
             total = np.convolve(total, pmf)[: top + 1]
-        covered = np.flatnonzero(np.cumsum(total) >= fractile - 1e-13)
+        covered = np.flatnonzero(np.cumsum(total) >= fractile - NEGLIGIBLE)
         if covered.size:
             return int(covered[0])
         top *= 2

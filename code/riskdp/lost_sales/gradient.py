@@ -63,7 +63,7 @@ class GradientLearner(Learner):
         max_level: float,
         horizon: int,
         *,
-        step: float = 0.03,
+        step: float = 0.02,
         stock: float = 0.0,
     ) -> None:
         super().__init__(lead_time, holding, penalty, max_level, horizon, stock)

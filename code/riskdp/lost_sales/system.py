@@ -231,8 +231,9 @@ class LostSales:
         r"""Return the rule that minimises the expected cost of the period when its order arrives.
 
         Let :math:`J` be the stock left just before then, whose law follows from the pipeline. The
-        order is the least :math:`q \ge 0` with :math:`P(D > J + q) \le h / (h + p)`. This is the
-        myopic policy that Zipkin (2008) tests. It ignores what the order leaves for later periods.
+        order is the least :math:`q \ge 0` with :math:`P(D > J + q) \le h / (h + p)`. This is
+        Morton's myopic policy, as tested by Zipkin (2008). It ignores what the order leaves for
+        later periods.
 
         Demand that is continuous, or has a mean absolute deviation of 16 or more, is rounded to a
         grid with some 8 steps in that deviation.
@@ -252,7 +253,7 @@ class LostSales:
 
         With :math:`J` as in :meth:`myopic_policy`, the order is :math:`(\text{level} - E[J])^+`,
         rounded to the nearest unit if demand is discrete. This is the projected-inventory-level
-        policy of van Jaarsveld and Arts (doi 10.1287/opre.2021.0032).
+        policy of van Jaarsveld and Arts (2024).
         """
         return ProjectedLevel(self._demand, self._lead_time, check_number("level", level, low=0))
 
@@ -294,7 +295,10 @@ class LostSales:
             raise ValueError("start is for fixed policies; give a learner its own stock")
         if opening.size > self._lead_time + 1:
             raise ValueError(f"start has {opening.size} entries, more than lead_time + 1")
-        if opening[max(self._lead_time, 1) :].any() and as_rule(policy, self._lead_time):
+        if (
+            opening[max(self._lead_time, 1) :].any()
+            and as_rule(policy, self._lead_time) is not None
+        ):
             raise ValueError(f"a rule sees {self._lead_time} entries of start, and there are more")
         player.pipeline[: opening.size] = opening
         history = _quantities("demands", demands)
