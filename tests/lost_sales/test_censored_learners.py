@@ -212,6 +212,18 @@ def test_kaplan_meier_recovers_from_a_quiet_start(lead_time, quiet):
     assert level[39] < best / 2 and abs(level[-1] - best) <= 1.1
 
 
+@pytest.mark.parametrize("lead_time", [0, 1, 4])
+@pytest.mark.parametrize("unit", [1, 0.3])
+def test_kaplan_meier_finds_busy_days_that_a_steady_shelf_hides(lead_time, unit):
+    # At the level that suits the opening, every shelf holds 2 and sells out, whatever the demand.
+    later = np.random.default_rng(0).choice([2, 20], 10_000, p=[0.8, 0.2])
+    learner = KaplanMeierLearner(lead_time, 1, 19, 200, 10_000)
+    demands = unit * np.append(np.full(60, 2), later)
+    level = LostSales([1], lead_time, 1, 19).backtest(learner, demands).level / unit
+    best = LostSales({2: 0.8, 20: 0.2}, lead_time, 1, 19).best_base_stock().level
+    assert level[59] < best / 2 and level[-1] == pytest.approx(best, rel=0.1)
+
+
 def test_kaplan_meier_is_cheap_over_two_years_however_high_max_level_is():
     shop = LostSales(stats.nbinom(6, 0.2), 1, 1, 9)
     for top in (150, 10**4, 10**9):

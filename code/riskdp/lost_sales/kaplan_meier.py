@@ -40,15 +40,16 @@ class KaplanMeierLearner(Learner):
     whenever the number of periods has grown by an eighth. Lyu, Zhang and Xin (2024) build
     learners with regret bounds on this estimate; the rule here is ours, and claims none.
 
-    Playing the leader :math:`x` would never test :math:`k \ge x`, so an early run of quiet days
-    could hold it down for ever. For those :math:`k` the learner adds
+    Let :math:`x` be the leader or, if less, the fullest shelf since the last fit. Playing the
+    leader may never test :math:`k \ge x`, so an early run of quiet days could hold it down for
+    ever. For those :math:`k` the learner adds
 
     .. math::
         \tfrac12 \hat P(D \ge x) \sqrt{\ln(T / m_k) / n_k}
 
     to the estimate, where :math:`T` is the horizon or, once that has passed, the time :math:`t`.
-    It plays the best level under that law, but at most :math:`x / \sqrt{t}` or one unit above
-    :math:`x`. The addition grows without end while :math:`k` goes untested.
+    It plays the best level under that law, but goes above the leader by at most one unit or a
+    share :math:`1 / \sqrt{t}`. The addition grows without end while :math:`k` goes untested.
 
     Parameters
     ----------
@@ -97,7 +98,7 @@ class KaplanMeierLearner(Learner):
         self._step = 2.0 ** math.floor(math.log2(self._level / BINS**2))
         # The last column counts shelves beyond the grid.
         self._counts = np.zeros((3, BINS + 1))
-        self._period, self._next_fit = 0, cover
+        self._period, self._next_fit, self._fullest = 0, cover, 0.0
 
     @property
     def level(self) -> float:
@@ -140,9 +141,11 @@ class KaplanMeierLearner(Learner):
             merged = self._counts[:, :-1].reshape(3, -1, 2).sum(axis=2)
             self._counts[:, : BINS // 2], self._counts[:, BINS // 2 : -1] = merged, 0
         self._period += sales.size
+        self._fullest = max(self._fullest, stock.max())
         if self._period == self._next_fit:
             self._next_fit += max(int(REFIT_GROWTH * self._period), 1)
             self._fit()
+            self._fullest = 0.0
 
     def _fit(self) -> None:
         exact, sold_out = self._counts[EXACT], self._counts[SOLD_OUT]
@@ -156,7 +159,10 @@ class KaplanMeierLearner(Learner):
         middle = 0 if self._whole and self._step <= 1 else 0.5
         values = np.append(self._step * (seen + middle), unseen)
         self._level = self._leader = self._best_level(values, survival, self._max_level)
-        hidden = np.searchsorted(values[:-1], self._leader - self._step * middle)
+        # Early fits are close together, and may miss the fullest shelf of a lead time.
+        shelf = min(max(self._fullest, self._leader / (self._lead_time + 1)), self._leader)
+        # Off the grid, a level is the top of the step that holds its demand, so that step counts.
+        hidden = np.searchsorted(seen, shelf // self._step - math.ceil(middle))
         if hidden < seen.size:
             tested = np.maximum(beyond[STOCKED], at_risk)[hidden:]
             doubt = np.log(max(self._horizon, self._period) / tested) / at_risk[hidden:]
