@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskdp._types import Floats, Ints
+from riskdp.semi_markov._bounds import ValueIteration
 from riskdp.semi_markov._gain import (
     LEAK,
     REFINEMENTS,
@@ -33,15 +34,30 @@ class LargeIteration:
         self._credit = -LAYOUT * self._n_outcomes
         self._lookahead: Lookahead | None = None
         self._pairs: Ints = np.zeros(0, int)
+        unshared = self._n_outcomes == model.probability.size <= MOST_LISTED
+        self._bounds = ValueIteration(model, pulse) if unshared else None
 
     def best_gain(
         self, rewards: Floats, pairs: Ints, haste: float
     ) -> tuple[Evaluation, float, bool]:
         """Improve `pairs` in place. Return their evaluation, a gap, and success.
 
-        Success proves that no gain is higher by more than the gap. That is 0, or else less than
-        the share `haste` of a negative gain.
+        Success proves that no gain is higher by more than the gap. That is 0 unless `haste` is
+        positive, when it may also be any that leaves the best gain clearly negative.
         """
+        found = None if self._bounds is None else self._bounds.ceiling(rewards, haste > 0)
+        if found is None:
+            self._bounds = None
+        elif found[1] is not None:
+            pairs[:] = found[1]
+        else:
+            held = self._rank(rewards, pairs)
+            return held, found[0] - held.gain[0], True
+        return self._iterate(rewards, pairs, haste)
+
+    def _iterate(
+        self, rewards: Floats, pairs: Ints, haste: float
+    ) -> tuple[Evaluation, float, bool]:
         model, looking = self._model, True
         seen: set[int] = set()
         gains, stride = [], 0.0
