@@ -31,6 +31,7 @@ def test_moments_and_distribution_match_simulation(random_mdp, seed):
         assert np.mean(returns <= law.quantile(tail)) == pytest.approx(tail, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:the error bound")
 @pytest.mark.parametrize("points", [2, 10, 100, 3000])
 def test_every_quantile_of_a_uniform_return_is_within_the_bound(points):
     law = return_distribution(BITS, [0], discount=0.5, start=0, points=points)

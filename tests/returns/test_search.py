@@ -145,3 +145,30 @@ def test_the_var_function_is_the_lowest_distribution_function():
 def test_enumeration_refuses_a_large_model():
     with pytest.raises(ValueError, match="too many"):
         enumerate_policies(models.dual_sourcing(4), **SETTING)
+
+
+@pytest.mark.parametrize("tail", [0.05, 0.9])
+@pytest.mark.parametrize("time_limit", [1e-9, 0.02])
+def test_a_large_search_that_is_cut_short_stays_honest(random_mdp, tail, time_limit):
+    mdp = random_mdp(0, n_states=400)
+    found = search_var(mdp, **SETTING, tail=tail, time_limit=time_limit)
+    own = return_moments(mdp, found.policy, discount=0.95).value_at_risk(tail)[0]
+    assert found.value == pytest.approx(own)
+    better = search_var(mdp, **SETTING, tail=tail, max_nodes=20)
+    assert better.value <= found.upper_bound < np.inf
+
+
+def test_a_series_of_searches_shares_its_time_limit():
+    with pytest.raises(ConvergenceError, match="time_limit"):
+        var_function(models.dual_sourcing(), **SETTING, thresholds=[90] * 10**4, time_limit=0.05)
+
+
+def test_a_start_may_be_a_label():
+    mdp, setting = models.dual_sourcing(), {"discount": 0.9, "thresholds": [40]}
+    named = var_function(mdp, start=mdp.state_labels[4], **setting)
+    assert named.tail == var_function(mdp, start=4, **setting).tail
+
+
+def test_a_shared_table_too_large_to_list_is_refused():
+    with pytest.raises(ValueError, match="coarser unit"):
+        search_var(models.inventory(1500, demand=np.full(1501, 1 / 1501)), **SETTING, tail=0.1)

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from riskdp._types import Floats, Ints
-from riskdp.returns._moves import NO_STATE, Moves, as_int, total_gain
+from riskdp.returns._moves import NO_STATE, Moves, as_int, stopped, total_gain
 
 FREE = -1
 # Each of the ordinary MDPs behind a bound keeps its last policy, as a start for the next node.
@@ -40,6 +40,7 @@ def upper_bound(
     """Bound the objective of the contenders: the completions that are feasible and beat `best`.
 
     `floor` is a known lower bound on their variance. A better one is returned too.
+    Neither means anything if the job has stopped meanwhile.
     """
     beta, start, weight, constrained, ratio = goal
     reward, never = moves.mean_reward, as_int(NO_STATE)
@@ -117,6 +118,8 @@ def _most(
     for state in range(fixed.size):
         if fixed[state] != FREE:
             pairs[state] = fixed[state]
+    if stopped(moves.pulse):
+        return np.full(fixed.size, np.inf)
     for _ in range(MAX_IMPROVEMENTS):
         value = total_gain(moves, pairs, gain, discount, stop, as_int(MAX_SWEEPS))
         residual, changed = 0.0, False
@@ -133,7 +136,7 @@ def _most(
             residual = max(residual, largest - value[state])
             if choice != pairs[state] and largest - value[state] > 1e-13 * abs(largest):
                 pairs[state], changed = choice, True
-        if not changed:
+        if not changed or stopped(moves.pulse):
             break
     for state in range(fixed.size):
         value[state] += residual / (1 - discount)
@@ -159,6 +162,8 @@ def _local_bounds(
     least, most, loss = moves.noise.copy(), moves.noise.copy(), np.zeros(moves.noise.size)
     lows, highs = np.empty(fixed.size), np.empty(fixed.size)
     for state in range(fixed.size):
+        if stopped(moves.pulse):
+            break
         begin, end = _choices(moves.first_pair, fixed, state)
         for pair in range(begin, end):
             count, q = first[pair + 1] - first[pair], moves.mean_reward[pair]

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numba import njit
 
 from riskdp._types import Floats, Ints
+from riskdp.mdp._pairs import best_pair
 from riskdp.returns._bounds import Goal
-from riskdp.returns._moves import Moves, policy_moments, reachable
+from riskdp.returns._moves import Moves, policy_moments, reachable, stopped
 from riskdp.returns._tree import Tree, consider
 
 PRICE_FACTORS = (1.0, 0.5, 2.0, 4.0, 16.0, 64.0, 1024.0)
@@ -26,6 +28,8 @@ def local_search(moves: Moves, goal: Goal, tree: Tree, neutral: Ints) -> Iterato
     for price in prices:
         pairs, (mean, variance) = neutral, moments
         for _ in range(STEPS):
+            if stopped(moves.pulse):
+                return
             previous, pairs = pairs, _greedy(moves, goal.discount, mean, variance, price)
             if np.array_equal(pairs, previous):
                 break
@@ -44,15 +48,21 @@ def local_search(moves: Moves, goal: Goal, tree: Tree, neutral: Ints) -> Iterato
                     yield
 
 
+@njit(cache=True, nogil=True)
 def _greedy(moves: Moves, discount: float, mean: Floats, variance: Floats, price: float) -> Ints:
     """Return the pairs with the best mean - price * variance, if the old policy follows them."""
-    starts = moves.first_move[:-1]
-    outcome = moves.reward + discount * mean[moves.next_state]
-    q = np.add.reduceat(moves.probability * outcome, starts)
-    surprise = outcome - np.repeat(q, np.diff(moves.first_move))
-    spread = surprise**2 + discount**2 * variance[moves.next_state]
-    # A change that is kept for ever weighs 1 / (1 - discount) in the mean, but only
-    # 1 / (1 - discount**2) in the variance.
-    risk = (moves.noise + np.add.reduceat(moves.probability * spread, starts)) / (1 + discount)
-    states = np.repeat(np.arange(mean.size), np.diff(moves.first_pair))
-    return np.lexsort((price * risk - q, states))[moves.first_pair[:-1]]
+    scores, pairs = np.empty(moves.noise.size), np.empty(mean.size, np.int64)
+    for pair in range(scores.size):
+        q, risk = 0.0, moves.noise[pair]
+        for k in range(moves.first_move[pair], moves.first_move[pair + 1]):
+            q += moves.probability[k] * (moves.reward[k] + discount * mean[moves.next_state[k]])
+        for k in range(moves.first_move[pair], moves.first_move[pair + 1]):
+            target = moves.next_state[k]
+            surprise = moves.reward[k] + discount * mean[target] - q
+            risk += moves.probability[k] * (surprise**2 + discount**2 * variance[target])
+        # A change that is kept for ever weighs 1 / (1 - discount) in the mean, but only
+        # 1 / (1 - discount**2) in the variance.
+        scores[pair] = q - price * risk / (1 + discount)
+    for state in range(mean.size):
+        pairs[state] = best_pair(scores, moves.first_pair, state)
+    return pairs

@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from riskdp._checks import check_memory
+from riskdp._jobs import keep_going
 from riskdp._types import Bools, Floats, Ints
-from riskdp.mdp.table import Table, written_out
+from riskdp.mdp.table import Table, mean_rewards
 
 DENSE_STATES = 300
 NO_STATE = -1
 EVERY_SWEEP = 2**62
+BYTES_A_MOVE = 24
 # numba compiles a kernel again for each integer constant passed to it, unless it is cast.
 as_int: Any = np.int64
 
@@ -28,40 +31,56 @@ class Moves(NamedTuple):
     """The mean reward of each pair."""
     noise: Floats
     """For each pair, the variance of the reward that the next state does not explain."""
+    pulse: Ints
+    """The job's pulse. Once it asks them to stop, kernels return values that are unfinished."""
 
 
-def merge_outcomes(table: Table) -> Moves:
+def count_moves(table: Table) -> int:
+    """Return a ceiling on the number of moves, or refuse a model that has too many."""
+    count = min(table.n_outcomes, table.action.size * (table.first_pair.size - 1))
+    check_memory(f"listing the {count:,} moves of this model one by one", BYTES_A_MOVE * count)
+    return count
+
+
+def merge_outcomes(table: Table, pulse: Ints | None = None) -> Moves:
     """Merge the outcomes of a pair that share a next state."""
-    table, n_states = written_out(table), table.first_pair.size - 1
-    first_move, next_state, probability, reward, noise = _merge(
-        n_states, table.first_outcome, table.next_state, table.probability, table.reward
-    )
-    first_pair, mean_reward = table.first_pair.copy(), table.lottery_mean.copy()
-    return Moves(first_pair, first_move, next_state, probability, reward, mean_reward, noise)
+    pulse = np.zeros(0, np.int64) if pulse is None else pulse
+    first_move, next_state, probability, reward, noise = _merge(table, count_moves(table), pulse)
+    first_pair, mean = table.first_pair.copy(), mean_rewards(table)
+    return Moves(first_pair, first_move, next_state, probability, reward, mean, noise, pulse)
 
 
 @njit(cache=True, nogil=True)
-def _merge(
-    n_states: int, first_outcome: Ints, next_state: Ints, probability: Floats, reward: Floats
-) -> tuple[Ints, Ints, Floats, Floats, Floats]:
-    first_move, noise = np.zeros(first_outcome.size, np.int64), np.zeros(first_outcome.size - 1)
-    targets = np.zeros(reward.size, np.int64)
-    chances, means = np.zeros(reward.size), np.zeros(reward.size)
-    move_to, count = np.zeros(n_states, np.int64), 0  # holds each move's number plus one
+def _merge(table: Table, room: int, pulse: Ints) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    first_move, noise = np.zeros(table.action.size + 1, np.int64), np.zeros(table.action.size)
+    targets, chances, means = np.empty(room, np.int64), np.empty(room), np.empty(room)
+    # This holds each move's number plus one.
+    move_to, count = np.zeros(table.first_pair.size - 1, np.int64), 0
     for pair in range(noise.size):
-        for row in range(first_outcome[pair], first_outcome[pair + 1]):
-            if move_to[next_state[row]] <= first_move[pair]:
-                targets[count], means[count] = next_state[row], reward[row]
+        if stopped(pulse):
+            break
+        lottery = table.lottery[pair]
+        for row in range(table.first_outcome[lottery], table.first_outcome[lottery + 1]):
+            target, chance = table.offset[pair] + table.next_state[row], table.probability[row]
+            reward = table.sure[pair] + table.reward[row]
+            if move_to[target] <= first_move[pair]:
+                targets[count], chances[count], means[count] = target, 0.0, reward
                 count += 1
-                move_to[next_state[row]] = count
+                move_to[target] = count
             # Welford's update, which loses nothing to a large common reward.
-            move = move_to[next_state[row]] - 1
-            chances[move] += probability[row]
-            gap = reward[row] - means[move]
-            means[move] += gap * probability[row] / chances[move]
-            noise[pair] += probability[row] * gap * (reward[row] - means[move])
+            move = move_to[target] - 1
+            chances[move] += chance
+            gap = reward - means[move]
+            means[move] += gap * chance / chances[move]
+            noise[pair] += chance * gap * (reward - means[move])
         first_move[pair + 1] = count
     return first_move, targets[:count], chances[:count], means[:count], noise
+
+
+@njit(cache=True, nogil=True)
+def stopped(pulse: Ints) -> bool:
+    """Say whether the job has asked its kernels to return. An empty pulse never does."""
+    return pulse.size > 0 and not keep_going(pulse, as_int(0))
 
 
 @njit(cache=True, nogil=True)
@@ -93,6 +112,8 @@ def total_gain(
     if size > DENSE_STATES:
         step, scale = np.zeros(size), 0.0
         for _ in range(min(sweeps, int(50 / (1 - discount)))):
+            if stopped(moves.pulse):
+                break
             low, high, scale = np.inf, -np.inf, 0.0
             for i in range(size):
                 step[i] = gain[pairs[i]] - value[i]

@@ -7,8 +7,9 @@ import numpy as np
 from numba import njit
 
 from riskdp._types import Floats, Ints
+from riskdp.mdp.table import Table
 from riskdp.returns._bounds import BLEND, FREE, HIGH_MEAN, N_GUESSES, Goal, upper_bound
-from riskdp.returns._moves import NO_STATE, Moves, policy_moments
+from riskdp.returns._moves import NO_STATE, Moves, policy_moments, stopped
 
 # A branch must promise this much more than the best policy, relatively, to be explored.
 TIE = 1e-11
@@ -34,11 +35,11 @@ class Tree(NamedTuple):
     """The objective, mean and variance of the best feasible policy so far."""
 
 
-def plant(moves: Moves, goal: Goal) -> Tree:
+def plant(table: Table, goal: Goal) -> Tree:
     """Return a tree that holds only its root, not yet bounded."""
-    first, n_nodes = moves.first_pair[:-1], moves.noise.size + 1
+    first, n_nodes = table.first_pair[:-1], table.action.size + 1
     tree = Tree(
-        fixed=np.where(np.diff(moves.first_pair) == 1, first, FREE),
+        fixed=np.where(np.diff(table.first_pair) == 1, first, FREE),
         path=np.zeros(first.size + 1, np.int64),
         depth=np.zeros(n_nodes, np.int64),
         pair=np.zeros(n_nodes, np.int64),
@@ -64,6 +65,8 @@ def meets_ratio(mean: float, variance: float, ratio: float) -> bool:
 def consider(moves: Moves, goal: Goal, pairs: Ints, best_pairs: Ints, best: Floats) -> bool:
     """Evaluate a policy exactly, and keep it if it is feasible and the best so far."""
     means, variances = policy_moments(moves, pairs, goal.discount)
+    if stopped(moves.pulse):
+        return False
     mean, variance = means[goal.start], max(variances[goal.start], 0.0)
     value = mean - goal.weight * math.sqrt(variance)
     if value <= best[0] or (goal.constrained and not meets_ratio(mean, variance, goal.ratio)):
@@ -93,6 +96,8 @@ def grow(moves: Moves, goal: Goal, tree: Tree, budget: int) -> int:
                     guess = guesses[BLEND if best[0] > -np.inf and goal.weight > 0 else HIGH_MEAN]
                     _complete(fixed, guess)
                     consider(moves, goal, guess, best_pairs, best)
+            if stopped(moves.pulse):
+                break
             # Insert the node among its bounded siblings, with the most promising on top.
             bound, pair, place = min(bound, bounds[pending]), pairs[pending], pending
             while place > eldest and bounds[place - 1] > bound:

@@ -9,7 +9,7 @@ from riskdp._checks import float_array
 from riskdp._types import Ints
 from riskdp.mdp.model import MDP, table_of
 from riskdp.mdp.table import check_table_size, pair_states, written_out
-from riskdp.returns._moves import merge_outcomes
+from riskdp.returns._moves import count_moves, merge_outcomes
 
 __all__ = ["Augmented", "augment", "average_rewards"]
 
@@ -44,7 +44,10 @@ def augment(mdp: MDP) -> Augmented:
     >>> augment(coin).mdp
     MDP(states=3, actions=1, outcomes=6)
     """
-    table, outcomes = written_out(table_of(mdp)), mdp.outcomes()
+    table = table_of(mdp)
+    # It has a pair and an outcome for each outcome of the original, at the very least.
+    check_table_size("the augmented model", table.n_outcomes, 2 * table.n_outcomes)
+    table, outcomes = written_out(table), mdp.outcomes()
     origin = np.concatenate((np.arange(mdp.n_states), outcomes.next_state))
     payment = np.concatenate((np.zeros(mdp.n_states), outcomes.reward))
     first_row = table.first_outcome[table.first_pair]
@@ -69,6 +72,7 @@ def average_rewards(mdp: MDP, *, keep_next_state: bool = False) -> MDP:
     Every mean return stays the same. The variance can fall or rise. Durations are not kept.
     """
     table = table_of(mdp)
+    check_table_size("the averaged model", table.action.size, 2 * count_moves(table))
     moves = merge_outcomes(table)
     pair = np.repeat(np.arange(table.action.size), np.diff(moves.first_move))
     return MDP.from_outcomes(

@@ -1,105 +1,124 @@
 """The distribution of the discounted return, by dynamic programming on a grid."""
 
 import math
+import warnings
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from riskdp._checks import check_discount, check_integer, check_memory, check_number
-from riskdp._types import Floats, Ints
-from riskdp.mdp._arguments import Policy, Start, policy_pairs, start_state
+from riskdp._checks import check_integer, check_number
+from riskdp._jobs import Job
+from riskdp._types import Floats
+from riskdp.mdp._arguments import Policy, Start, pairs_by_period, start_state
 from riskdp.mdp.model import MDP, table_of
-from riskdp.mdp.table import select_pairs
-from riskdp.returns._moves import merge_outcomes, reachable
-from riskdp.returns.moments import return_moments
+from riskdp.returns._laws import DOUBT, VARIANCE_ERROR, Sweeps
+from riskdp.returns.moments import check_timing
+from riskdp.risk.base import TAIL_SLACK
 
-# Smaller masses are dropped: they would only slow the sweeps down.
-NEGLIGIBLE = 1e-30
+# The default grid is made at most this many times finer, when the variance shows it too coarse.
+MOST_REFINEMENT = 16
 
 
 class Distribution(NamedTuple):
     """A return's distribution on a grid. Any risk measure accepts its first two fields."""
 
     values: Floats
-    """The grid, in rising order."""
+    """The grid, in rising order. It is even, unless rare outcomes lie far from the rest."""
     probabilities: Floats
     """The probability of each grid point."""
     error_bound: float
-    """No quantile, and so no VaR or CVaR, is further than this from that of the true return."""
+    """How far a quantile, and so a VaR or CVaR, can be from that of the true return.
+
+    To be exact: the two returns can be paired so that they differ by more than this with a chance
+    below 1e-9. So the true quantile at a tail lies between those at ``tail - 1e-9`` and
+    ``tail + 1e-9``, widened by the bound. A CVaR can be off by a further ``1e-9 / tail`` of the
+    range of all returns."""
 
     def quantile(self, tail: float) -> float:
         """Return the lowest grid point at which the distribution function reaches `tail`."""
         possible = self.probabilities > 0
         below = np.cumsum(self.probabilities[possible])
-        place = np.searchsorted(below, check_number("tail", tail, 0, 1) * below[-1])
+        wanted = check_number("tail", tail, 0, 1)
+        place = np.searchsorted(below, wanted * TAIL_SLACK * below[-1]) if wanted < 1 else -1
         return float(self.values[possible][place])
 
 
 def return_distribution(
-    mdp: MDP, policy: Policy, *, discount: float, start: Start, points: int = 10_001
+    mdp: MDP,
+    policy: Policy,
+    *,
+    discount: float,
+    start: Start,
+    horizon: int | None = None,
+    points: int | None = None,
 ) -> Distribution:
-    """Return the distribution of the discounted return from `start`, with no normal assumption.
+    r"""Return the distribution of the discounted return from `start`, with no normal assumption.
 
-    The grid spans all conceivable returns. Mass that falls between two points is split so as to
-    keep the mean, which is therefore exact. With a grid step h, ``error_bound`` is at most
-    ``h / (1 - discount) + 2 h``. The time taken grows as ``points / (1 - discount)``.
+    It sweeps :math:`G(s) \overset{d}{=} r + \beta G(s')` on a grid that follows the mass. Mass
+    that falls between two points is split so as to keep the mean. With a step :math:`h`,
+    ``error_bound`` is about the lesser of :math:`h / (1 - \beta)` and
+    :math:`3.4\, h / \sqrt{1 - \beta^2}`. A warning says when it exceeds the standard deviation.
+
+    Parameters
+    ----------
+    mdp : MDP
+    policy : array_like, dict or function
+        An action for each state, or indexed [period, state]. With no horizon, the last rule is
+        kept for ever.
+    discount : float
+        Below 1, or up to 1 with a horizon.
+    start : int or label
+    horizon : int, optional
+        The number of periods. With a discount of 1 and rewards on a lattice, such as whole
+        cents, the law is exact if the grid can hold it.
+    points : int, optional
+        The size of the grid. By default 10,001, or fewer in a large model, but enough to put the
+        standard deviation within 1%. The time grows as ``points / (1 - discount)``.
 
     Examples
     --------
-    Halving fair bits gives a return that is uniform on [0, 2]:
+    Halving fair bits gives a return that is uniform on [0, 2], and adding them a binomial one:
 
     >>> bits = MDP.from_outcomes([0, 0], [0, 0], [0, 0], [0.5, 0.5], [0, 1])
     >>> round(return_distribution(bits, [0], discount=0.5, start=0).quantile(0.1), 2)
     0.2
+    >>> return_distribution(bits, [0], discount=1, start=0, horizon=2).probabilities.tolist()
+    [0.25, 0.5, 0.25]
     """
-    table, pairs = table_of(mdp), policy_pairs(mdp, policy)
-    discount = check_discount(discount)
-    start = start_state(mdp, start)
-    points = check_integer("points", points, low=2)
-    mean = return_moments(mdp, policy, discount=discount).mean
-    moves = merge_outcomes(select_pairs(table, pairs))
-    visited = reachable(moves, np.arange(pairs.size), start)
-    what = f"points={points:,} in {visited.sum():,} states"
-    check_memory(what, 16 * points * int(visited.sum()), "Use fewer points")
-    chain, rank = select_pairs(table, pairs[visited]), np.cumsum(visited) - 1
-    low, high = chain.reward.min() / (1 - discount), chain.reward.max() / (1 - discount)
-    if low == high:
-        return Distribution(np.array([low]), np.ones(1), 0.0)
-
-    step = (high - low) / (points - 1)
-    law = np.zeros((visited.sum(), points))
-    for row, place in zip(law, (mean[visited] - low) / step, strict=True):
-        row[:] = np.maximum(1 - np.abs(np.arange(points) - place.clip(0, points - 1)), 0)
-    sweeps = math.ceil(math.log(points) / -math.log(discount)) if discount > 0 else 1
-    shift, targets = (chain.reward - chain.reward.min()) / step, rank[chain.next_state]
-    for _ in range(sweeps):
-        law = _sweep(law, chain.first_outcome, targets, chain.probability, shift, discount)
-    error = step / (1 - discount) + discount**sweeps * (high - low)
-    chances = law[rank[start]]
-    return Distribution(np.linspace(low, high, points), chances / chances.sum(), float(error))
+    table, start = table_of(mdp), start_state(mdp, start)
+    discount, horizon = check_timing(discount, horizon)
+    points = None if points is None else check_integer("points", points, low=2)
+    rules = pairs_by_period(mdp, policy, horizon or 1)
+    with Job("return_distribution", unit="sweeps") as job:
+        law = _by_sweeps(
+            Sweeps(table, rules, discount, horizon, np.array([start]), job), start, points
+        )
+    sd = math.sqrt(_variance(law))
+    if law.error_bound > sd > 0:
+        warnings.warn(
+            f"the error bound of this distribution, {law.error_bound:.3g}, is wider than its "
+            f"standard deviation, {sd:.3g}; raise points above {law.values.size:,} to narrow it",
+            stacklevel=2,
+        )
+    return law
 
 
-@njit(cache=True, nogil=True)
-def _sweep(
-    law: Floats,
-    first_outcome: Ints,
-    next_state: Ints,
-    probability: Floats,
-    shift: Floats,
-    discount: float,
-) -> Floats:
-    """Return the law of reward + discount * G(next) in each state, in units of the grid step."""
-    new, points = np.zeros_like(law), law.shape[1]
-    for state in range(len(law)):
-        for row in range(first_outcome[state], first_outcome[state + 1]):
-            source, target = law[next_state[row]], new[state]
-            for point in range(points):
-                if source[point] > NEGLIGIBLE:
-                    place = shift[row] + discount * point
-                    below = min(int(place), points - 2)
-                    mass = probability[row] * source[point]
-                    upper = mass * min(place - below, 1.0)
-                    target[below] += mass - upper
-                    target[below + 1] += upper
-    return new
+def _by_sweeps(sweeps: Sweeps, start: int, points: int | None) -> Distribution:
+    if sweeps.is_sure:
+        # Chebyshev's inequality covers a variance that rounding could account for.
+        return Distribution(np.array([sweeps.mean]), np.ones(1), sweeps.sd / math.sqrt(DOUBT))
+    size = points or sweeps.suitable_points()
+    most = points or min(MOST_REFINEMENT * size, sweeps.most_points())
+    while True:
+        _, laws, error = deque(sweeps.backwards(size), maxlen=1)[0]
+        law = Distribution(*sweeps.law(laws, 0, start, whole=error > 0), float(error))
+        excess = abs(_variance(law) / sweeps.sd**2 - 1) / VARIANCE_ERROR
+        if excess <= 1.5 or size >= most:
+            return law
+        size = min(math.ceil(size * math.sqrt(2 * excess)), most)
+
+
+def _variance(law: Distribution) -> float:
+    values = law.values - law.values[law.probabilities.argmax()]
+    return float(law.probabilities @ (values - law.probabilities @ values) ** 2)

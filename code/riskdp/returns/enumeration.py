@@ -37,7 +37,7 @@ def enumerate_policies(mdp: MDP, *, discount: float, start: Start) -> tuple[Ints
     table, size = table_of(mdp), mdp.n_states
     discount, start = check_discount(discount), start_state(mdp, start)
     check_scale(table, discount)
-    if count_policies(mdp) * size**2 > MAX_ENTRIES:
+    if size**2 > MAX_ENTRIES or count_policies(mdp) * size**2 > MAX_ENTRIES:
         raise ValueError("mdp has too many policies or states to enumerate; use search_var")
     moves = merge_outcomes(table)
     chances, rewards = np.zeros((2, moves.noise.size, size))

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskdp._checks import float_array
+from riskdp._checks import check_number, float_array
 from riskdp._types import Floats, Ints
-from riskdp.mdp import MDP
-from riskdp.returns.search import search_level
+from riskdp.mdp._arguments import Start
+from riskdp.mdp.model import MDP, table_of
+from riskdp.returns.search import EACH_SEARCH, checked_goal, search_levels
 
 __all__ = ["Envelope", "var_function"]
 
@@ -26,29 +27,21 @@ def var_function(
     mdp: MDP,
     *,
     discount: float,
-    start: int,
+    start: Start,
     thresholds: ArrayLike,
     min_ratio: float | None = None,
-    time_limit: float | None = 60.0,
+    time_limit: float | None = EACH_SEARCH,
 ) -> Envelope:
     """Return the VaR function, under the normal approximation.
 
-    It calls :func:`~riskdp.search_level` at each threshold, with the other arguments.
+    It is :func:`~riskdp.search_level` at each threshold, with one `time_limit` for them all.
     """
     levels = float_array("thresholds", thresholds)
     if levels.size == 0:
         raise ValueError("thresholds is empty")
-    best = [
-        search_level(
-            mdp,
-            discount=discount,
-            start=start,
-            threshold=threshold,
-            min_ratio=min_ratio,
-            time_limit=time_limit,
-        )
-        for threshold in levels
-    ]
+    checked = [check_number("threshold", level) for level in levels]
+    goal = checked_goal(mdp, discount, start, 0.0, min_ratio)
+    best = search_levels("var_function", table_of(mdp), goal, checked, time_limit)
     return Envelope(
         np.array([1 - one.probability for one in best]), np.array([one.policy for one in best])
     )

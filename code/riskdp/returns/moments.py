@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from riskdp._checks import check_discount, check_number
+from riskdp._checks import check_discount, check_integer, check_number
 from riskdp._jobs import Job
 from riskdp._types import Floats
 from riskdp.mdp._arguments import Policy, policy_pairs
@@ -58,13 +58,28 @@ def return_moments(mdp: MDP, policy: Policy, *, discount: float) -> Moments:
     chain = select_pairs(table_of(mdp), policy_pairs(mdp, policy))
     discount = check_discount(discount)
     check_scale(chain, discount)
-    heads, ends = chain.first_outcome[:-1].copy(), chain.first_outcome[1:].copy()
-    moves = Chain(heads, ends, chain.next_state.copy(), chain.probability.copy())
     with Job("return_moments") as job:
-        mean = solve_exactly(moves, discount, chain.lottery_mean, job)
-        surprise = chain.reward + discount * mean[chain.next_state] - np.repeat(mean, ends - heads)
-        local = np.add.reduceat(chain.probability * surprise**2, heads)
-        return Moments(mean, np.maximum(solve_exactly(moves, discount**2, local, job), 0.0))
+        return chain_moments(chain, discount, job)
+
+
+def chain_moments(chain: Table, discount: float, job: Job) -> Moments:
+    """Return the moments in a table that has one pair a state, and shares no lottery."""
+    mean = discounted_sum(chain, discount, chain.reward, job)
+    news = news_of(chain, discount, mean, mean)
+    return Moments(mean, discounted_sum(chain, discount**2, news**2, job).clip(min=0))
+
+
+def discounted_sum(chain: Table, discount: float, amounts: Floats, job: Job) -> Floats:
+    """Return the expected discounted sum of an amount for each outcome, from each state."""
+    heads, ends = chain.first_outcome[:-1].copy(), chain.first_outcome[1:].copy()
+    moves = Chain(heads, ends, chain.next_state.astype(np.int32), chain.probability.copy())
+    return solve_exactly(moves, discount, np.add.reduceat(chain.probability * amounts, heads), job)
+
+
+def news_of(chain: Table, discount: float, mean: Floats, later: Floats) -> Floats:
+    """Return how far each outcome moves the expected return from `mean`."""
+    before = np.repeat(mean, np.diff(chain.first_outcome))
+    return chain.reward + discount * later[chain.next_state] - before
 
 
 def check_scale(table: Table, discount: float) -> None:
@@ -72,6 +87,15 @@ def check_scale(table: Table, discount: float) -> None:
     largest = largest_reward(table)
     if largest > LARGEST_RETURN * (1 - discount):
         raise ValueError(f"a reward of size {largest:g} makes the variance overflow; rescale")
+
+
+def check_timing(discount: object, horizon: object) -> tuple[float, int | None]:
+    """Return a discount and a horizon. Only a finite horizon allows a discount of 1."""
+    if horizon is not None:
+        return check_number("discount", discount, 0, 1), check_integer("horizon", horizon, low=1)
+    if check_number("discount", discount) == 1:
+        raise ValueError("discount must be below 1 unless a horizon is given")
+    return check_discount(discount), None
 
 
 def deviations_below(tail: object) -> float:

@@ -1,0 +1,76 @@
+"""What can be read off a shared table: the states within reach, and a lattice of rewards."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from riskdp._kernels import kernel
+from riskdp._types import Bools, Floats, Ints
+from riskdp.mdp.table import Table
+
+# Rewards are on a lattice if they miss it by no more than this share of the largest: the rounding
+# of a few additions.
+LATTICE_ROUNDING = 2e-14
+# A unit must be this many times that rounding, or any numbers would seem to have one.
+CLEAR_MARGIN = 1e5
+
+
+def reachable_states(table: Table, pairs: Ints | slice, starts: Ints | int) -> Bools:
+    """Mark the states that can be reached from `starts` by using only `pairs`."""
+    allowed, seen = np.zeros(table.action.size, bool), np.zeros(table.first_pair.size - 1, bool)
+    allowed[pairs] = seen[starts] = True
+    _spread(table, allowed, seen)
+    return seen
+
+
+@kernel
+def _spread(table: Table, allowed: Bools, seen: Bools) -> None:
+    queue, place, count = np.empty(seen.size, np.int64), 0, 0
+    for state in range(seen.size):
+        queue[count] = state
+        count += seen[state]
+    while place < count < seen.size:
+        for pair in range(table.first_pair[queue[place]], table.first_pair[queue[place] + 1]):
+            if allowed[pair]:
+                lottery = table.lottery[pair]
+                for row in range(table.first_outcome[lottery], table.first_outcome[lottery + 1]):
+                    target = table.offset[pair] + table.next_state[row]
+                    if not seen[target]:
+                        seen[target], queue[count] = True, target
+                        count += 1
+        place += 1
+
+
+def reward_unit(table: Table, pairs: Ints | slice) -> float:
+    """Return the largest number that divides all differences between the rewards of `pairs`.
+
+    It is 0 if there is no such number, or no difference.
+    """
+    lotteries, heads = table.lottery[pairs], table.reward[table.first_outcome[:-1]]
+    used, counts = np.zeros(heads.size, bool), np.diff(table.first_outcome)
+    used[lotteries] = True
+    rows = np.repeat(used, counts)
+    firsts = table.sure[pairs] + heads[lotteries]
+    within = (table.reward - np.repeat(heads, counts))[rows]
+    gaps = np.unique(np.abs(np.concatenate((firsts - firsts[0], within))))
+    size = max(np.abs(table.reward[rows]).max(), np.abs(table.sure[pairs]).max())
+    if (gaps == np.round(gaps)).all() and gaps[-1] < 2**53:
+        return float(np.gcd.reduce(gaps.astype(np.int64)))
+    return _common_measure(gaps, LATTICE_ROUNDING * size)
+
+
+def _common_measure(gaps: Floats, rounding: float) -> float:
+    """Divide the longest gap ever more finely, until every other is a whole number of parts."""
+    unit = float(gaps[-1])
+    while unit > CLEAR_MARGIN * rounding:
+        missed = gaps[np.abs(gaps - unit * np.round(gaps / unit)) > rounding]
+        if missed.size == 0:
+            return unit
+        # Fractions with denominators up to n are 1 / n**2 apart, which must exceed the rounding.
+        finest = math.isqrt(int(unit / rounding))
+        parts = Fraction(missed[0] / unit).limit_denominator(finest).denominator
+        if parts == 1:
+            break
+        unit /= parts
+    return 0.0
