@@ -19,6 +19,7 @@ from riskdp.returns import (
     return_moments,
     search_level,
     search_var,
+    solve_return,
 )
 from riskdp.risk import CVaR, Entropic, EVaR, Mean, MeanSemideviation, MeanVariance, Recourse, VaR
 from riskdp.semi_markov import learn_long_run, long_run, long_run_classes, solve_long_run
@@ -63,5 +64,6 @@ __all__ = [
     "solve",
     "solve_horizon",
     "solve_long_run",
+    "solve_return",
     "to_frame",
 ]

@@ -12,6 +12,8 @@ from riskdp._types import Floats, Ints
 from riskdp.mdp._arguments import Policy, Start, pairs_by_period, start_state
 from riskdp.mdp.model import MDP, table_of
 from riskdp.mdp.table import Table
+from riskdp.returns._targets import DROPPED, Targets, next_cell, no_targets, pair_at
+from riskdp.returns.policy import ReturnPolicy
 
 
 class Paths(NamedTuple):
@@ -28,7 +30,13 @@ class Paths(NamedTuple):
 
 
 def simulate(
-    mdp: MDP, policy: Policy, *, start: Start, periods: int, seed: int, paths: int = 1
+    mdp: MDP,
+    policy: Policy | ReturnPolicy,
+    *,
+    start: Start,
+    periods: int,
+    seed: int,
+    paths: int = 1,
 ) -> Paths:
     """Simulate a policy, with common random numbers.
 
@@ -39,9 +47,10 @@ def simulate(
     Parameters
     ----------
     mdp : MDP
-    policy : array_like
-        An action for each state, or indexed [period, state] for a policy that changes with time.
-    start : int
+    policy : array_like, dict, function or ReturnPolicy
+        An action for each state, or indexed [period, state] for a policy that changes with time,
+        or the policy that :func:`~riskdp.solve_return` found.
+    start : int or label
         The first state.
     periods : int
         The length of each path.
@@ -60,12 +69,16 @@ def simulate(
     start = start_state(mdp, start)
     periods, paths = check_integer("periods", periods), check_integer("paths", paths, low=1)
     check_memory("paths * periods", 64 * paths * (periods + 1), "Simulate fewer paths at a time")
-    pairs = pairs_by_period(mdp, policy, periods)
+    if isinstance(policy, ReturnPolicy):
+        policy._check_use(mdp, start, periods)
+        pairs, targets, cell = policy._rules, policy._targets, policy._cell
+    else:
+        pairs, targets, cell = pairs_by_period(mdp, policy, periods), no_targets(), DROPPED
     draws = generator(seed).random((paths, periods))
     with Job("simulate", total=draws.size) as job:
         short = draws.size * table.longest < 10**7
         states, chosen, rows = job.run(
-            lambda: _walk(table, pairs, start, draws, job.pulse), short=short
+            lambda: _walk(table, pairs, targets, cell, start, draws, job.pulse), short=short
         )
     rewards = table.sure[chosen] + table.reward[rows]
     return Paths(states, table.action[chosen], rewards, table.time[rows])
@@ -83,20 +96,32 @@ def pick_outcome(first_outcome: Ints, probability: Floats, lottery: int, draw: f
 
 @njit(cache=True, nogil=True)
 def _walk(
-    table: Table, pairs: Ints, start: int, draws: Floats, pulse: Ints
+    table: Table,
+    pairs: Ints,
+    targets: Targets,
+    first_cell: int,
+    start: int,
+    draws: Floats,
+    pulse: Ints,
 ) -> tuple[Ints, Ints, Ints]:
     paths, periods = draws.shape
     states = np.empty((paths, periods + 1), np.int64)
     chosen, rows = np.empty((paths, periods), np.int64), np.empty((paths, periods), np.int64)
     for path in range(paths):
-        states[path, 0] = start
+        states[path, 0], cell = start, first_cell
         for t in range(periods):
             if (path * periods + t) % STRIDE == 0 and not keep_going(pulse, STRIDE):
                 return states, chosen, rows
-            pair = pairs[min(t, len(pairs) - 1), states[path, t]]
+            state = states[path, t]
+            pair = DROPPED if cell == DROPPED else pair_at(targets, t, state, cell)
+            if pair == DROPPED:
+                pair, cell = pairs[min(t, len(pairs) - 1), state], DROPPED
             row = pick_outcome(
                 table.first_outcome, table.probability, table.lottery[pair], draws[path, t]
             )
             chosen[path, t], rows[path, t] = pair, row
             states[path, t + 1] = table.offset[pair] + table.next_state[row]
+            if cell != DROPPED:
+                reward = table.sure[pair] + table.reward[row]
+                cell = next_cell(targets.grid, t, state, cell, reward, states[path, t + 1])
     return states, chosen, rows

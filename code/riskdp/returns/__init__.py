@@ -2,6 +2,14 @@
 
 from riskdp.returns.distribution import return_distribution
 from riskdp.returns.moments import return_moments
+from riskdp.returns.optimum import solve_return
 from riskdp.returns.search import InfeasibleError, search_level, search_var
 
-__all__ = ["InfeasibleError", "return_distribution", "return_moments", "search_level", "search_var"]
+__all__ = [
+    "InfeasibleError",
+    "return_distribution",
+    "return_moments",
+    "search_level",
+    "search_var",
+    "solve_return",
+]

@@ -109,7 +109,7 @@ class Sweeps:
             jump = (np.maximum.reduceat(news, heads) - np.minimum.reduceat(news, heads)).max()
             self._unswept = jump * min(1 / (1 - beta), HOEFFDING / math.sqrt(1 - beta**2))
             self._widest = math.sqrt(variance.max())
-        self._last_mean, size = mean, np.abs(mean).max()
+        self._last_mean, size, widest = mean, np.abs(mean).max(), variance.max()
         for period in reversed(range(self._periods)):
             chain = self._chain(period)
             later, mean = mean, _expect(chain, chain.reward + beta * mean[chain.next_state])
@@ -117,6 +117,7 @@ class Sweeps:
             variance = _expect(chain, news**2 + beta**2 * variance[chain.next_state])
             deviation = _expect(chain, np.abs(news) + beta * deviation[chain.next_state])
             self._span, size = self._span + np.ptp(chain.reward), max(size, np.abs(mean).max())
+            widest = max(widest, variance.max())
             job.advance(0)
         self._sd = math.sqrt(variance[start])
         self._typical = min(self._sd, deviation[start])
@@ -124,7 +125,8 @@ class Sweeps:
         # The number of periods whose errors add up, in variance.
         self._terms = min(self._horizon or math.inf, 1 / (1 - beta**2) if beta < 1 else math.inf)
         self.is_sure = self._sd <= 8 * np.finfo(float).eps * size * math.sqrt(self._terms)
-        self._sd = self._sd or self._widest or 1.0
+        if self.is_sure:
+            self._sd = math.sqrt(widest) or 1.0
 
     def _level(self, period: int) -> float:
         """Return the discounted sum of the base reward from `period` on."""
@@ -187,7 +189,9 @@ class Sweeps:
             ends = np.array([chain.reward.min(), chain.reward.max()]) + beta * ends
             kept, low, high = _landing(chain, beta, old, mean, self._sd, faint)
             exact = self._on_lattice and not worst and (high - low).max() < points
-            if exact:
+            if (high == low).all():
+                exact, origin, shape = True, low, np.array([0.0, self._sd])
+            elif exact:
                 origin, shape = low, np.arange(max((high - low).max() + 1, 2))
             else:
                 origin, shape = self._grid(size_now, low, high, mean, ends)
@@ -222,7 +226,8 @@ class Sweeps:
             reach = np.array([(mean - low).max(), (high - mean).max()]) + self._typical
             if not _suits(self._reach, reach):
                 self._reach = HEADROOM * reach
-                self._graded = _graded_shape(points, *self._reach, self._typical / 4)
+                below, above = self._reach
+                self._graded = _graded_shape(points, below, above, self._typical / 4)
             return mean, self._graded
         # One step more lets all states share the multiples of the step.
         width *= (points - 1) / max(points - 2, 1 / HEADROOM)

@@ -13,7 +13,9 @@ from riskdp._types import Floats
 from riskdp.mdp._arguments import Policy, Start, pairs_by_period, start_state
 from riskdp.mdp.model import MDP, table_of
 from riskdp.returns._laws import DOUBT, VARIANCE_ERROR, Sweeps
+from riskdp.returns._target_law import target_law
 from riskdp.returns.moments import check_timing
+from riskdp.returns.policy import ReturnPolicy
 from riskdp.risk.base import TAIL_SLACK
 
 # The default grid is made at most this many times finer, when the variance shows it too coarse.
@@ -46,7 +48,7 @@ class Distribution(NamedTuple):
 
 def return_distribution(
     mdp: MDP,
-    policy: Policy,
+    policy: Policy | ReturnPolicy,
     *,
     discount: float,
     start: Start,
@@ -63,9 +65,10 @@ def return_distribution(
     Parameters
     ----------
     mdp : MDP
-    policy : array_like, dict or function
+    policy : array_like, dict, function or ReturnPolicy
         An action for each state, or indexed [period, state]. With no horizon, the last rule is
-        kept for ever.
+        kept for ever. A policy from :func:`~riskdp.solve_return` brings its own horizon. If it
+        has a target, the bound also counts the rounding of that, which a smaller ``gap`` narrows.
     discount : float
         Below 1, or up to 1 with a horizon.
     start : int or label
@@ -87,13 +90,28 @@ def return_distribution(
     [0.25, 0.5, 0.25]
     """
     table, start = table_of(mdp), start_state(mdp, start)
+    if isinstance(policy, ReturnPolicy) and horizon is None:
+        horizon = policy.horizon
     discount, horizon = check_timing(discount, horizon)
     points = None if points is None else check_integer("points", points, low=2)
-    rules = pairs_by_period(mdp, policy, horizon or 1)
     with Job("return_distribution", unit="sweeps") as job:
-        law = _by_sweeps(
-            Sweeps(table, rules, discount, horizon, np.array([start]), job), start, points
-        )
+        if isinstance(policy, ReturnPolicy):
+            policy._check_use(mdp, start, horizon)
+        if isinstance(policy, ReturnPolicy) and policy.target is not None:
+            if (discount, horizon) != (policy.discount, policy.horizon):
+                raise ValueError(
+                    f"policy aims at a target under discount={policy.discount:g} and "
+                    f"horizon={policy.horizon}; give those, or use simulate for others"
+                )
+            law = Distribution(*target_law(table, policy, points, job))
+        else:
+            rules = (
+                policy._rules
+                if isinstance(policy, ReturnPolicy)
+                else pairs_by_period(mdp, policy, horizon or 1)
+            )
+            sweeps = Sweeps(table, rules, discount, horizon, np.array([start]), job)
+            law = swept_distribution(sweeps, start, points)
     sd = math.sqrt(_variance(law))
     if law.error_bound > sd > 0:
         warnings.warn(
@@ -104,7 +122,8 @@ def return_distribution(
     return law
 
 
-def _by_sweeps(sweeps: Sweeps, start: int, points: int | None) -> Distribution:
+def swept_distribution(sweeps: Sweeps, start: int, points: int | None) -> Distribution:
+    """Sweep on a grid of `points`, or on finer ones until the variance is right."""
     if sweeps.is_sure:
         # Chebyshev's inequality covers a variance that rounding could account for.
         return Distribution(np.array([sweeps.mean]), np.ones(1), sweeps.sd / math.sqrt(DOUBT))

@@ -1,0 +1,87 @@
+"""The targets that are in doubt: those that are neither safe nor out of reach."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from riskdp._types import Floats
+from riskdp.mdp.table import pair_states
+from riskdp.returns._problem import Problem, at
+from riskdp.returns._targets import Grid
+
+# The aversions tried in Chernoff's bound, over the standard deviation. A normal law needs about 6,
+# and rare large outcomes need less.
+AVERSIONS = 6.0 * 2.5 ** np.arange(-7, 3)
+# Over an infinite horizon the sweeps stop once they can gain only this share of the rounding.
+SETTLED = 0.1
+
+
+class Windows(NamedTuple):
+    """The ends of the window of each stage and state, and the chance of a return beyond them."""
+
+    bottom: Floats
+    top: Floats
+    below: Floats
+    """The risk-neutral policy falls below ``bottom`` with at most this chance."""
+    above: Floats
+    """No policy exceeds ``top`` with more than this chance."""
+
+
+def find_windows(problem: Problem, chance: float) -> Windows:
+    """Narrow the extreme returns by Chernoff's bound, giving up `chance` on each side."""
+    stages = problem.periods_that_matter()[0] + 1 if problem.horizon else 1
+    worst, best = (extreme[:stages] for extreme in problem.extremes)
+    bottom, top, beta = worst.copy(), best.copy(), problem.discount
+    widest = float((best - worst)[:, problem.visited].max())
+    if problem.sd > 0 and widest > 0:
+        aversions, periods = AVERSIONS / problem.sd, stages - 1
+        if problem.horizon is None:
+            # One pass goes through all aversions, up from one so low that the extremes will do.
+            aversions = aversions[-1:]
+            periods = math.ceil(math.log(max(aversions[0] * widest, 1)) / -math.log(beta)) + 1
+        for sign, edge in ((1, bottom), (-1, top)):
+            passes = problem.backwards(sign * aversions, periods, at(edge, periods), fixed=sign > 0)
+            for period, now, values, _ in passes:
+                with np.errstate(over="ignore", divide="ignore"):
+                    bounds = sign * (values + math.log(chance) / now[:, None])
+                at(edge, period)[:] = sign * np.maximum(sign * at(edge, period), bounds.max(axis=0))
+    top = np.where(problem.visited, np.maximum(top, bottom), bottom)
+    return Windows(
+        bottom, top, np.where(bottom > worst, chance, 0.0), np.where(top < best, chance, 0.0)
+    )
+
+
+def lay_grid(problem: Problem, windows: Windows, step: float, lattice: bool = False) -> Grid:
+    """Cover the windows with targets that are `step` apart in the first period."""
+    beta, stages = problem.discount, np.arange(len(windows.bottom) + 1)
+    steps, ratio = np.array([step]), np.array([1 / beta])
+    if problem.horizon:
+        # Valued at the start, the step halves whenever the discounting has shrunk rewards to a
+        # quarter. That balances error against work, and each stage's grid holds the last one's.
+        halvings = np.floor(-stages * math.log2(beta) / 2)
+        steps = step * np.exp2(-stages * math.log2(beta) - halvings).clip(max=1e150)[:-1]
+        ratio = np.exp2(np.diff(halvings))
+    bottom, tolerance = windows.bottom, 0.5 * lattice
+    if lattice:
+        worst = problem.extremes[0]
+        bottom = worst + step * np.floor((bottom - worst) / step)
+    # On a lattice the top is a target too, unless it comes from Chernoff's bound.
+    cells = np.ceil((windows.top - bottom) / steps[:, None] - tolerance * (windows.above == 0))
+    return Grid(bottom, (1 + cells.clip(0, 2**40)).astype(np.int64), steps, ratio, beta, tolerance)
+
+
+def count_sweeps(problem: Problem, grid: Grid) -> int:
+    """Return the most sweeps of each stage."""
+    if problem.horizon:
+        return 1
+    rounding = SETTLED / (1 - grid.discount)
+    return 1 + math.ceil(math.log(1 + grid.size.max() / rounding) / -math.log(grid.discount))
+
+
+def count_work(problem: Problem, grid: Grid) -> float:
+    """Return the terms in all sums of one side's sweeps, if none were skipped."""
+    table = problem.table
+    outcomes = np.bincount(pair_states(table), np.diff(table.first_outcome)[table.lottery])
+    # Each cell is also rescaled, compared and stored, which costs as much as twenty terms.
+    return count_sweeps(problem, grid) * float((grid.size - 1).sum(axis=0) @ (outcomes + 20))
