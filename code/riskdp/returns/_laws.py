@@ -19,6 +19,7 @@ from riskdp._kernels import kernel, summing_kernel, uint64
 from riskdp._types import Bools, Floats, Ints
 from riskdp.mdp.table import Table, select_pairs
 from riskdp.returns._structure import reachable_states, reward_unit
+from riskdp.returns._vectors import clamp
 from riskdp.returns.moments import check_scale, discounted_sum, news_of
 from riskdp.solvers._blocks import Blocks
 
@@ -328,7 +329,7 @@ def _sweep(
                 if misses == 0:
                     for i in range(count):
                         target[cell + i] += chance * (
-                            max(source[head + i] - uppers[i + one], 0.0) + uppers[i]
+                            clamp(source[head + i] - uppers[i + one], 0.0, 2.0) + uppers[i]
                         )
                     target[cell + count] += chance * uppers[count]
                     cell += count - one
@@ -337,7 +338,7 @@ def _sweep(
                     place, mass = base + discount * marks[point], chance * source[point]
                     while cell < last and shape[cell + one] <= place:
                         cell += one
-                    share = min(max((place - shape[cell]) * inverse_step[cell], 0.0), 1.0)
+                    share = clamp((place - shape[cell]) * inverse_step[cell], 0.0, 1.0)
                     target[cell] += mass * (1 - share)
                     target[cell + one] += mass * share
         centre = mean[state] - new.origin[state]

@@ -193,7 +193,7 @@ def _improve(
                     gain = later[k, uint64(offset + table.next_state[head + i])]
                     gain = returns[i] = table.reward[head + i] + discount * gain
                     mean += table.probability[head + i] * gain
-                    least, most = min(least, gain), max(most, gain)
+                    least, most = gain if gain < least else least, gain if gain > most else most
                 worth = most if aversion < 0 or least == most else mean
                 if aversion == math.inf:
                     worth = least

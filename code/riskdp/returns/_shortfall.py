@@ -5,22 +5,28 @@ shortfall. It rises with z. So targets that are rounded up give a loss that thei
 exceed, and targets that are rounded down give one that no policy can beat.
 """
 
+import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from riskdp._jobs import keep_going
 from riskdp._kernels import kernel, summing_kernel, uint64
-from riskdp._types import Floats, Ints
+from riskdp._types import Bools, Floats, Ints
 from riskdp.mdp.table import Table, starts_of
 from riskdp.returns._problem import Problem
 from riskdp.returns._targets import DROPPED, Grid, Targets, shift
+from riskdp.returns._vectors import LANES, add_shifted, clamp
 from riskdp.returns._windows import SETTLED, Windows, count_sweeps
 
 # Targets that are treated together. Their sums stay in the fastest cache.
-TILE = 256
+TILE = 16 * LANES
 # A pair must lower the loss by more than rounding can, or ties would make the policy flicker.
 CLEARLY = 1 - 2.0**-46
+
+# A loss that is known with no sweep: its value in cell 0, its rise in a cell, and its cap.
+Line = tuple[float, float, float]
 
 
 class Stage(NamedTuple):
@@ -59,6 +65,11 @@ def solve_side(
 ) -> tuple[Floats, Targets | None]:
     """Return the loss in the start's cells and, if targets are rounded `upward`, the policy."""
     table, job, slope = problem.table, problem.job, float(shortfall)
+    # Fresh memory for each stage would cost as much as the sums.
+    lengths = (grid.size / np.roll(grid.ratio, 1)[:, None]).astype(np.int64) + 2 + 2 * TILE
+    cells = grid.size.sum(axis=1).max()
+    room, outlooks = np.empty((min(len(lengths), 2), cells)), np.empty(lengths.sum(axis=1).max())
+    choices = np.full(cells * upward, DROPPED, np.int32)
 
     def stage_at(t: int) -> Stage:
         bottom, size, step = grid.bottom[t], grid.size[t], float(grid.step[t])
@@ -68,22 +79,23 @@ def solve_side(
         if shortfall:
             below, above = below * width, size * step - lead + upward * windows.above[t] * width
         first = starts_of(size)
-        stage = Stage(bottom, size, first, np.empty(first[-1]), step, below, above, lead)
+        stage = Stage(bottom, size, first, room[t % 2, : first[-1]], step, below, above, lead)
         _start(stage, upward, slope)
         return stage
 
     last = grid.step.size - 1
     now, runs = stage_at(last), []
-    chosen = np.full(now.loss.size if upward else 0, DROPPED)
+    chosen = choices[: now.loss.size]
     for t in reversed(range(last)) if problem.horizon else [0]:
         later, ratio = now, float(grid.ratio[t])
         if problem.horizon:
             runs.append(_runs(chosen, now.first) if upward else ())
             now = stage_at(t)
-            chosen = np.full(now.loss.size if upward else 0, DROPPED)
-        first = starts_of((later.size / ratio).astype(np.int64) + 2 + 2 * TILE)
+            chosen = choices[: now.loss.size]
+            chosen[:] = DROPPED
+        first = starts_of(lengths[min(t + 1, last)])
         settings = ratio, grid.discount, grid.tolerance, upward, slope
-        outlook = Outlook(first, np.empty(first[-1]), *settings)
+        outlook = Outlook(first, outlooks, *settings)
         _look_ahead(later, outlook, now.step, 0, later.size.size)
         arguments = now, later, outlook, problem.rule(t), problem.visited, chosen, job.pulse
         for _ in range(count_sweeps(problem, grid)):
@@ -106,115 +118,138 @@ def _runs(chosen: Ints, first: Ints) -> tuple[Ints, ...]:
     begins[first[:-1]] = True
     heads = np.flatnonzero(begins)
     counts = np.diff(np.searchsorted(heads, first))
-    return counts, heads - np.repeat(first[:-1], counts), chosen[heads]
+    return counts, heads - np.repeat(first[:-1], counts), chosen[heads].astype(np.int64)
 
 
 @kernel
 def _start(stage: Stage, upward: bool, slope: float) -> None:
     for state in range(stage.size.size):
-        _plain_loss(
-            stage, state, 0, upward, slope, stage.loss[stage.first[state] : stage.first[state + 1]]
-        )
+        line, first = _plain_line(stage, state, upward, slope), uint64(stage.first[state])
+        for cell in range(stage.size[state]):
+            stage.loss[first + uint64(cell)] = _plain_loss(line, cell)
 
 
 @kernel
-def _plain_loss(
-    stage: Stage, state: int, begin: int, upward: bool, slope: float, loss: Floats
-) -> None:
-    """Write what is known with no sweep: a ceiling for the risk-neutral policy, or a floor."""
-    below, step = stage.below[state], stage.step
+def _plain_line(stage: Stage, state: int, upward: bool, slope: float) -> Line:
+    """Return what is known with no sweep: a ceiling for the risk-neutral policy, or a floor."""
     if not upward:
-        lead = stage.lead[state]
-        for i in range(loss.size):
-            loss[i] = slope * max((begin + i) * step - lead, 0.0)
-    elif slope:
-        # A fixed policy's shortfall is convex in the target, and so lies below its chord.
-        rise = (stage.above[state] - step - below) / max(stage.size[state] - 1, 1)
-        for i in range(loss.size):
-            loss[i] = below + (begin + i) * rise
-    else:
-        for i in range(loss.size):
-            loss[i] = 1.0 if begin + i else below
+        return -slope * stage.lead[state], slope * stage.step, math.inf
+    below = stage.below[state]
+    if not slope:
+        return below, 1.0, 1.0
+    # A fixed policy's shortfall is convex in the target, and so lies below its chord.
+    return (
+        below,
+        (stage.above[state] - stage.step - below) / max(stage.size[state] - 1, 1),
+        math.inf,
+    )
+
+
+@numba.njit(inline="always")
+def _plain_loss(line: Line, cell: int) -> float:
+    return clamp(line[0] + cell * line[1], 0.0, line[2])
 
 
 @kernel
 def _look_ahead(later: Stage, outlook: Outlook, step: float, low: int, high: int) -> None:
     """Round the next stage's targets, once for all outcomes that lead there."""
     weight, ratio = outlook.discount if outlook.slope else 1.0, outlook.ratio
+    upward, rise = outlook.upward, outlook.slope * step
+    cells = np.empty(TILE, np.int64)
     for state in range(low, high):
         source, size = later.loss[later.first[state] :], later.size[state]
         target = outlook.loss[outlook.first[state] : outlook.first[state + 1]]
         for j in range(TILE):
             target[j] = weight * later.below[state]
         at_bottom = weight * (later.above[state] - outlook.slope * size * later.step)
-        for j in range(target.size - TILE):
-            cell = np.ceil(j * ratio) if outlook.upward else np.floor(j * ratio)
-            if cell < size:
-                target[uint64(TILE + j)] = weight * source[uint64(cell)]
-            else:
-                target[uint64(TILE + j)] = at_bottom + outlook.slope * j * step
+        inside = min(int(size / ratio) + 1, target.size - TILE)
+        while _rounded((inside - 1) * ratio, upward) >= size:
+            inside -= 1
+        for begin in range(0, inside, TILE):
+            count = uint64(min(TILE, inside - begin))
+            for j in range(count):
+                cells[j] = _rounded((begin + np.int64(j)) * ratio, upward)
+            for j in range(count):
+                target[uint64(TILE + begin) + j] = weight * source[uint64(cells[j])]
+        for j in range(uint64(inside), uint64(target.size - TILE)):
+            target[uint64(TILE) + j] = at_bottom + rise * j
 
 
-@kernel
+@numba.njit(inline="always")
+def _rounded(place: float, upward: bool) -> float:
+    return np.ceil(place) if upward else np.floor(place)
+
+
+@summing_kernel
 def _sweep(
     table: Table,
     now: Stage,
     later: Stage,
     outlook: Outlook,
     neutral: Ints,
-    visited: np.ndarray,
+    visited: Bools,
     chosen: Ints,
     pulse: Ints,
     in_place: bool,
 ) -> float:
     """Apply the Bellman operator, and return how far it moved the loss, in steps of the target."""
-    upward, slope, largest = outlook.upward, outlook.slope, 0.0
+    upward, slope, largest, ahead = outlook.upward, outlook.slope, 0.0, outlook.loss
     sums, plain, best = np.empty(TILE), np.empty(TILE), np.empty(TILE)
-    pairs, heads = np.empty(TILE, np.int64), np.empty(table.longest, np.uint64)
+    pairs, heads = np.empty(TILE, np.int32), np.empty(table.longest, np.int64)
     for state in range(now.size.size):
         if not visited[state]:
             continue
         first, stop = table.first_pair[state], table.first_pair[state + 1]
         starts, shifts, lowest, highest = _shifts(table, now, later, outlook, state)
-        guess, moved = neutral[state], 0.0
+        guess, moved, ceiling = neutral[state], 0.0, now.above[state]
+        line = _plain_line(now, state, upward, slope)
         for begin in range(0, now.size[state], TILE):
-            if not keep_going(pulse, 0):
+            if begin % (TILE * LANES) == 0 and not keep_going(pulse, 0):
                 return 0.0
             count = min(TILE, now.size[state] - begin)
-            _plain_loss(now, state, begin, upward, slope, plain[:count])
-            for i in range(count):
-                best[i], pairs[i] = plain[i] if upward else now.above[state], DROPPED
-            # The risk-neutral pair goes first, to win ties; then the last tile's, to set the bar.
+            for i in range(TILE):
+                plain[i] = _plain_loss(line, begin + i)
+                best[i], pairs[i] = plain[i] if upward else ceiling, DROPPED
+            # The last tile's pair goes first, to set the bar; then the risk-neutral one.
             for turn in range(first - 2, stop):
-                pair = neutral[state] if turn == first - 2 else guess if turn < first else turn
-                if turn >= first - 1 and (pair == neutral[state] or turn == guess):
+                pair = guess if turn == first - 2 else neutral[state] if turn < first else turn
+                if turn >= first - 1 and (pair == guess or turn == neutral[state]):
                     continue
                 head, base = table.first_outcome[table.lottery[pair]], starts[pair - first]
-                rows, opening, beyond = starts[pair - first + 1] - base, 0.0, 0.0
-                for k in range(rows):
-                    place, chance = shifts[base + k] + begin, table.probability[head + k]
-                    inside = min(max(place, lowest[base + k]), highest[base + k])
-                    heads[k] = uint64(inside)
-                    beyond += chance * max(place - inside, 0.0)
-                    opening += chance * outlook.loss[heads[k]]
+                rows, beyond = starts[pair - first + 1] - base, 0.0
+                for k in range(uint64(rows)):
+                    place = shifts[uint64(base) + k] + begin
+                    inside = clamp(place, lowest[uint64(base) + k], highest[uint64(base) + k])
+                    heads[k] = inside
+                    beyond += table.probability[uint64(head) + k] * clamp(
+                        place - inside, 0.0, math.inf
+                    )
                 beyond *= slope * now.step
-                # The loss rises with the target, so a pair that starts too high never leads.
-                if opening + beyond < best[count - 1]:
-                    _mix(outlook.loss, heads, table.probability, head, rows, beyond, sums, count)
-                    for i in range(count):
-                        leads = sums[i] < CLEARLY * best[i]
-                        best[i], pairs[i] = (
-                            sums[i] if leads else best[i],
-                            pair if leads else pairs[i],
-                        )
+                at = 0
+                while at < count:
+                    add_shifted(sums, ahead, heads, table.probability, head, rows, at)
+                    for i in range(uint64(at), uint64(at + LANES)):
+                        leads = sums[i] + beyond < CLEARLY * best[i]
+                        best[i] = sums[i] + beyond if leads else best[i]
+                        pairs[i] = pair if leads else pairs[i]
+                    # The loss rises with the target, so the pair cannot lead until the best has
+                    # risen to where the pair is now.
+                    at += LANES
+                    reached = sums[uint64(at - 1)] + beyond
+                    while at < count and best[uint64(at + LANES - 1)] <= reached:
+                        at += LANES
             guess = pairs[count - 1] if pairs[count - 1] != DROPPED else guess
             cell = uint64(now.first[state] + begin)
-            moved += _store(now.loss, cell, best, plain, count, upward)
+            for i in range(uint64(count)):
+                new = clamp(best[i], plain[i] * (not upward), math.inf)
+                moved += abs(new - now.loss[cell + i])
+                now.loss[cell + i] = new
             if upward:
                 for i in range(uint64(count)):
                     chosen[cell + i] = pairs[i]
-        # A chance moves sideways by the area that it sweeps, a shortfall by its mean change.
-        largest = max(largest, moved / (now.step * now.size[state]) * 4 if slope else moved)
+        # A chance moves sideways by the area that it sweeps. A shortfall does so by its change,
+        # which peaks at a few times the mean.
+        largest = max(largest, 4 * moved / (now.step * now.size[state]) if slope else moved)
         if in_place:
             _look_ahead(now, outlook, now.step, state, state + 1)
     return largest
@@ -249,39 +284,3 @@ def _shifts(
             )
             shifts[entry] = lowest[entry] + TILE + moved
     return starts, shifts, lowest, highest
-
-
-@summing_kernel
-def _mix(
-    loss: Floats,
-    heads: Ints,
-    chances: Floats,
-    head: int,
-    rows: int,
-    start: float,
-    sums: Floats,
-    count: int,
-) -> None:
-    """Sum shifted copies of the outlook, four at a time so that the sums are seldom rewritten."""
-    for i in range(count):
-        sums[i] = start
-    for k in range(0, rows - 3, 4):
-        a, b, c, d = heads[k], heads[k + 1], heads[k + 2], heads[k + 3]
-        p, q = chances[head + k], chances[head + k + 1]
-        r, s = chances[head + k + 2], chances[head + k + 3]
-        for i in range(uint64(count)):
-            sums[i] += p * loss[a + i] + q * loss[b + i] + r * loss[c + i] + s * loss[d + i]
-    for k in range(rows - rows % 4, rows):
-        a, p = heads[k], chances[head + k]
-        for i in range(uint64(count)):
-            sums[i] += p * loss[a + i]
-
-
-@summing_kernel
-def _store(loss: Floats, cell: int, best: Floats, plain: Floats, count: int, upward: bool) -> float:
-    moved = 0.0
-    for i in range(uint64(count)):
-        new = best[i] if upward or best[i] > plain[i] else plain[i]
-        moved += abs(new - loss[cell + i])
-        loss[cell + i] = new
-    return moved
