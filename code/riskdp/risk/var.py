@@ -3,18 +3,19 @@
 import math
 from dataclasses import dataclass
 
-from riskdp._kernels import kernel
+from riskdp._kernels import finite_part, summing_kernel
 from riskdp._types import Bools, Floats
-from riskdp.risk._compiled import CompiledMeasure, Kernels, Shape
+from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.risk.base import TAIL_SLACK, TailMeasure
 
 
-@kernel
+@finite_part
 def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
     # Bisection whose ends snap to outcomes: exact, with no sort and no scratch array.
     low = high = values[0]
     for i in range(values.size):
-        low, high = min(low, values[i]), max(high, values[i])
+        low = values[i] if values[i] < low else low
+        high = values[i] if values[i] > high else high
     while low < high and tail < 1:
         middle = low / 2 + high / 2
         if not low <= middle < high:
@@ -23,8 +24,9 @@ def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
         for i in range(values.size):
             inside = values[i] <= middle
             mass += probabilities[i] * inside
-            below = max(below, values[i] if inside else low)
-            above = min(above, high if inside else values[i])
+            under, over = (values[i], high) if inside else (low, values[i])
+            below = under if under > below else below
+            above = over if over < above else above
         if mass >= tail * TAIL_SLACK:
             high = below
         else:
@@ -32,17 +34,17 @@ def quantile(values: Floats, probabilities: Floats, tail: float) -> float:
     return high
 
 
-@kernel
-def _slopes(values: Floats, probabilities: Floats, tail: float, slopes: Floats) -> None:
-    edge = quantile(values, probabilities, tail)
+@summing_kernel
+def _value_at_risk(
+    values: Floats, probabilities: Floats, tail: float, slopes: Floats
+) -> tuple[float, float]:
+    edge, on_edge = quantile(values, probabilities, tail), 0.0
     for i in range(values.size):
-        slopes[i] = probabilities[i] if values[i] == edge else 0.0
-
-
-@kernel
-def _rounding_scale(values: Floats, probabilities: Floats, tail: float) -> float:
+        on_edge += values[i] == edge
+    for i in range(values.size):
+        slopes[i] = (values[i] == edge) / on_edge
     # The worth is one of the values, and nothing is summed.
-    return 0.0
+    return edge, 0.0
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class VaR(TailMeasure, CompiledMeasure):
     """
 
     monotone = True
-    _kernels = Kernels(quantile, _slopes, _rounding_scale)
+    _kernel = staticmethod(_value_at_risk)
     _shape = Shape.NEITHER
 
     def _concave_minorant(self, holds_up: Bools) -> tuple[Bools, CompiledMeasure]:
@@ -75,5 +77,5 @@ class VaR(TailMeasure, CompiledMeasure):
 class _WorstCase(VaR):
     """The quantile of the smallest tail, which is the minimum."""
 
-    _kernels = VaR._kernels
+    _kernel = staticmethod(_value_at_risk)
     _shape = Shape.CONCAVE

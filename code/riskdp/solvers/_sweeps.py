@@ -5,15 +5,13 @@ import math
 import sys
 import types
 import zlib
-from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from riskdp._kernels import summing_kernel, uint64
+from riskdp._kernels import int64, kernel, part, uint64
 from riskdp._types import Floats, Ints
 from riskdp.mdp.table import Table
-from riskdp.risk._compiled import Kernels
-from riskdp.solvers._linear import Chain
+from riskdp.solvers._linear import Chain, weigh
 
 # Worths whose relative difference is below this are tied: rounding alone could part them.
 ROUNDING = 2.0**-48
@@ -21,194 +19,203 @@ ROUNDING = 2.0**-48
 MARGIN = 1e-7
 # A slope this small cannot change a Newton step, and leaving it out keeps the chain sparse.
 FAINT = 1e-18
+# Beyond this the difference of two returns may overflow inside a measure.
+OVERFLOW = 1e306
 
-# Stand-ins for a measure's kernels, which `compiled_for` replaces.
-worth: Any = None
-slopes: Any = None
-rounding_scale: Any = None
+# Stand-ins for a measure's kernel, and for whether it is the mean. `sweep_for` fills them.
+measure: Any = None
+LINEAR = False
 
 
 class Memory(NamedTuple):
     """What a sweep writes, and what the next one starts from."""
 
+    later: Floats
+    """The discounted value of each state."""
     improved: Floats
     """T(value) in each state."""
-    pairs: Ints
+    best: Ints
     """The best pair of each state."""
+    first_tied: Ints
+    """The first pair that ties with it."""
     ceiling: Floats
     """The worth of each pair, or for one that was ruled out, a number above its worth."""
     known: Floats
     """The worth of each lottery at offset 0, or NaN. Empty if no pairs share a lottery."""
-    scale: Floats
-    """The rounding scale of each lottery's rewards, or NaN until it is needed."""
 
 
 class Setting(NamedTuple):
     """The numbers that one sweep works with."""
 
     parameter: float
-    linear: bool
     concave: bool
-    """Whether the measure lies below its tangent planes. A linear one does."""
-    discount: float
+    """Whether the measure lies below its tangent planes, as a linear one does too."""
+    bounded: bool
+    """Whether the rounding scale, or the chain, is wanted."""
+    fresh: bool
+    """Whether the chain is still blank."""
     rise: float
     """The most by which a worth can have risen since the last sweep."""
     top: float
+    """The highest discounted value."""
     size: float
-    """The highest value, and the largest in size."""
+    """The largest absolute value."""
     tie: float
 
 
-def _improve(
-    table: Table, memory: Memory, setting: Setting, value: Floats, rows: Floats, low: int, high: int
-) -> tuple[float, float]:
-    """Apply the operator in the states `low` to `high`, with three `rows` of scratch space.
-
-    Returns the largest rounding scale of a best pair's reward, and of its whole sum.
-    """
-    parameter, linear, concave, discount, rise, top, size, tie = setting
-    ceilings, known = memory.ceiling, memory.known
-    largest = summed = 0.0
-    for state in range(uint64(low), uint64(high)):
-        first, guess = table.first_pair[state], memory.pairs[state]
-        best = bar = -math.inf
-        # The best lottery so far, its returns' row, and the tangent plane there, once it is made.
-        held, held_row, held_worth, held_offset, intercept = -1, 0, 0.0, 0, math.nan
-        # Last sweep's best pair goes first, so that the bar for the others is high.
-        for turn in range(first - 1, table.first_pair[state + uint64(1)]):
-            if turn == guess:
-                continue
-            pair = uint64(guess if turn < first else turn)
-            ceiling = ceilings[pair] = ceilings[pair] + rise
-            if ceiling < bar:
-                continue
-            lottery, offset, sure = (
-                uint64(table.lottery[pair]),
-                table.offset[pair],
-                table.sure[pair],
-            )
-            shared = offset == 0 and known.size > 0
-            if shared and known[lottery] == known[lottery]:
-                ceiling = sure + known[lottery]
-            elif (
-                concave and not shared and sure + table.lottery_mean[lottery] + discount * top < bar
-            ):
-                ceiling = sure + table.lottery_mean[lottery] + discount * top
-            else:
-                start = uint64(table.first_outcome[lottery])
-                count = uint64(table.first_outcome[lottery + uint64(1)]) - start
-                ceiling = math.inf
-                if held == lottery and concave:
-                    # Another offset of the best lottery: its tangent plane is a close ceiling.
-                    if intercept != intercept:
-                        odds = table.probability[start : start + count]
-                        slopes(rows[held_row, :count], odds, parameter, rows[2, :count])
-                        total = later = 0.0
-                        for i in range(count):
-                            total += rows[2, i]
-                        for i in range(count):
-                            rows[2, i] /= total
-                            later += (
-                                rows[2, i]
-                                * value[uint64(table.next_state[start + i] + held_offset)]
-                            )
-                        intercept = held_worth - discount * later
-                    later = 0.0
-                    for i in range(count):
-                        later += rows[2, i] * value[uint64(table.next_state[start + i] + offset)]
-                    ceiling = intercept + discount * later
-                elif linear or (concave and turn >= first and not shared):
-                    later = 0.0
-                    for row in range(start, start + count):
-                        later += (
-                            table.probability[row] * value[uint64(table.next_state[row] + offset)]
-                        )
-                    ceiling = table.lottery_mean[lottery] + discount * later
-                if not linear and (shared or not sure + ceiling < bar):
-                    free = 1 - held_row
-                    for i in range(count):
-                        later = value[uint64(table.next_state[start + i] + offset)]
-                        rows[free, i] = table.reward[start + i] + discount * later
-                    odds = table.probability[start : start + count]
-                    ceiling = worth(rows[free, :count], odds, parameter)
-                    if sure + ceiling > best:
-                        held, held_row, held_worth = table.lottery[pair], free, ceiling
-                        held_offset, intercept = offset, math.nan
-                if shared:
-                    known[lottery] = ceiling
-                ceiling += sure
-            ceilings[pair] = ceiling
-            if ceiling > best or ceiling != ceiling:
-                best = ceiling
-                bar = best - tie - MARGIN * (size + abs(best))
-        chosen = uint64(first)
-        while ceilings[chosen] < best - tie - ROUNDING * abs(best):
-            chosen += uint64(1)
-        memory.improved[state], memory.pairs[state] = best, chosen
-
-        lottery = uint64(table.lottery[chosen])
-        start, stop = (
-            uint64(table.first_outcome[lottery]),
-            uint64(table.first_outcome[lottery + uint64(1)]),
-        )
-        if memory.scale[lottery] != memory.scale[lottery]:
-            gains, odds = table.reward[start:stop], table.probability[start:stop]
-            memory.scale[lottery] = rounding_scale(gains, odds, parameter)
-        terms = memory.scale[lottery] + abs(table.sure[chosen]) + abs(best) + size
-        if not terms <= largest:
-            largest = terms if terms == terms else math.inf
-        if terms * (stop - start) > summed:
-            summed = terms * (stop - start)
-    return largest, summed
+@kernel
+def open_sweep(
+    value: Floats, discount: float, later: Floats, known: Floats
+) -> tuple[float, float, float]:
+    """Discount `value` into `later`. Return the `rise`, `top` and `size` of a Setting."""
+    rise, top, size = -math.inf, -math.inf, 0.0
+    for state in range(value.size):
+        new = discount * value[state]
+        rise = new - later[state] if new - later[state] > rise else rise
+        top = new if new > top else top
+        size = abs(value[state]) if abs(value[state]) > size else size
+        later[state] = new
+    for lottery in range(known.size):
+        known[lottery] = math.nan
+    return rise, top, size
 
 
-def _linearise(
+def _sweep(
     table: Table,
+    memory: Memory,
     chain: Chain,
-    parameter: float,
-    discount: float,
-    value: Floats,
-    pairs: Ints,
-    rows: Floats,
+    setting: Setting,
+    scratch: Floats,
     low: int,
     high: int,
-) -> None:
-    """Write the derivative of each of `pairs` in the next values, without the discount."""
+) -> tuple[float, float, float]:
+    """Apply the operator in the states from `low` to `high`, and write its slopes to `chain`.
+
+    Returns the largest rounding scale of a best pair, alone and times its number of outcomes,
+    and how near to a best pair an earlier one may be, as a negative number.
+    """
+    parameter, concave, bounded, fresh, rise, top, size, tie = setting
+    later, ceilings, known, one = memory.later, memory.ceiling, memory.known, uint64(1)
+    targets, odds, origin = table.next_state, table.probability, int64(0)
+    largest, summed, nearest = 0.0, 0.0, -math.inf
     for state in range(uint64(low), uint64(high)):
-        pair = uint64(pairs[state])
-        lottery, offset = uint64(table.lottery[pair]), table.offset[pair]
-        start = uint64(table.first_outcome[lottery])
-        count = uint64(table.first_outcome[lottery + uint64(1)]) - start
-        for i in range(count):
-            later = value[uint64(table.next_state[start + i] + offset)]
-            rows[0, i] = table.reward[start + i] + discount * later
-        slopes(
-            rows[0, :count], table.probability[start : start + count], parameter, rows[1, :count]
-        )
-        total, entry = 0.0, uint64(chain.start[state])
-        for i in range(count):
-            total += rows[1, i]
-        for i in range(count):
-            if rows[1, i] > FAINT * total:
-                chain.column[entry] = table.next_state[start + i] + offset
-                chain.weight[entry] = rows[1, i] / total
-                entry += uint64(1)
-        chain.stop[state] = entry
+        first, stop = uint64(table.first_pair[state]), uint64(table.first_pair[state + one])
+        # Last sweep's best pair goes first, so that the bar for the others is high.
+        guess = winner = pair = uint64(memory.best[state])
+        best, bar, waiting = -math.inf, -math.inf, first
+        # The best pair that the measure has seen in this state. Its slopes are in scratch[slot].
+        held, held_lottery, slot, scale, intercept = stop, uint64(-1), origin, 0.0, math.nan
+        while pair < stop:
+            lottery, offset = uint64(table.lottery[pair]), int64(table.offset[pair])
+            sure, mean = table.sure[pair], table.lottery_mean[lottery]
+            shared = known.size > 0 and offset == 0
+            if shared and not math.isnan(known[lottery]):
+                ceiling = known[lottery]
+            elif (LINEAR and size == 0) or (concave and not shared and sure + mean + top < bar):
+                ceiling = mean + top
+            else:
+                start, end = table.first_outcome[lottery], table.first_outcome[lottery + one]
+                ceiling = math.inf
+                if LINEAR or (concave and not shared and pair != guess and lottery != held_lottery):
+                    ceiling = mean + weigh(odds, start, targets, start, end, later, offset)
+                elif concave and lottery == held_lottery:
+                    # The same lottery at another offset lies below the tangent plane.
+                    slopes, shift = scratch[slot], int64(table.offset[held])
+                    if math.isnan(intercept):
+                        intercept = ceilings[held] - table.sure[held]
+                        intercept -= weigh(slopes, origin, targets, start, end, later, shift)
+                    ceiling = intercept + weigh(slopes, origin, targets, start, end, later, offset)
+                if not LINEAR and (shared or not sure + ceiling < bar):
+                    returns = scratch[2, : end - start]
+                    _fill(returns, table.reward, targets, start, later, offset)
+                    ceiling, terms = measure(returns, odds[start:end], parameter, scratch[1 - slot])
+                    if sure + ceiling > best:
+                        held, held_lottery, slot, scale, intercept = (
+                            pair,
+                            lottery,
+                            1 - slot,
+                            terms,
+                            math.nan,
+                        )
+                if shared:
+                    known[lottery] = ceiling
+            ceilings[pair] = ceiling = sure + ceiling
+            if ceiling > best or math.isnan(ceiling):
+                winner, best, bar = pair, ceiling, ceiling - tie - MARGIN * (size + abs(ceiling))
+            while waiting < stop:
+                if waiting != guess:
+                    ceilings[waiting] += rise
+                    if not ceilings[waiting] < bar:
+                        break
+                waiting += one
+            pair, waiting = waiting, waiting + one
+
+        tied = first
+        while ceilings[tied] < best - tie - ROUNDING * abs(best):
+            nearest = ceilings[tied] - best if ceilings[tied] - best > nearest else nearest
+            tied += one
+        memory.improved[state], memory.best[state], memory.first_tied[state] = best, winner, tied
+        if not bounded:
+            continue
+
+        lottery, offset = uint64(table.lottery[winner]), int64(table.offset[winner])
+        start, end = table.first_outcome[lottery], table.first_outcome[lottery + one]
+        if LINEAR:
+            scale = table.lottery_size[lottery]
+            if chain.start.size and (fresh or winner != guess):
+                _write_row(chain, state, odds, start, targets, start, end, offset)
+        else:
+            if held != winner:
+                returns = scratch[2, : end - start]
+                _fill(returns, table.reward, targets, start, later, offset)
+                _, scale = measure(returns, odds[start:end], parameter, scratch[slot])
+            if chain.start.size:
+                _write_row(chain, state, scratch[slot], origin, targets, start, end, offset)
+        scale += abs(table.sure[winner]) + abs(best) + size
+        if not scale <= largest:
+            largest = scale if scale < OVERFLOW else math.inf
+        summed = scale * (end - start) if scale * (end - start) > summed else summed
+    return largest, summed, nearest
+
+
+@part
+def _write_row(
+    chain: Chain,
+    state: int,
+    slopes: Floats,
+    first: int,
+    targets: Ints,
+    start: int,
+    end: int,
+    offset: int,
+) -> None:
+    entry = uint64(chain.start[state])
+    for i in range(uint64(end - start)):
+        if slopes[uint64(first) + i] > FAINT:
+            chain.column[entry] = targets[uint64(start) + i] + offset
+            chain.weight[entry] = slopes[uint64(first) + i]
+            entry += uint64(1)
+    chain.stop[state] = entry
+
+
+@part
+def _fill(
+    returns: Floats, reward: Floats, targets: Ints, start: int, later: Floats, offset: int
+) -> None:
+    for i in range(uint64(returns.size)):
+        row = uint64(start) + i
+        returns[i] = reward[row] + later[uint64(targets[row] + offset)]
 
 
 @cache
-def compiled_for(kernels: Kernels) -> tuple[Any, Any]:
-    """Return `_improve` and `_linearise` with one measure's kernels built in."""
-    return _bind(_improve, kernels), _bind(_linearise, kernels)
-
-
-def _bind(template: Callable[..., Any], kernels: Kernels) -> Any:
-    # numba cannot cache a kernel that takes kernels as arguments, but it can one that finds them
+def sweep_for(measure: Any) -> Any:
+    """Return `_sweep` compiled with a measure's kernel built in; None stands for the mean."""
+    # numba cannot cache a kernel that takes a kernel as an argument, but it can one that finds it
     # among its globals. The name keys the cache, so it changes with the measure's source.
-    bound = types.FunctionType(template.__code__, template.__globals__ | kernels._asdict())
-    parts = [kernel.py_func for kernel in kernels]
-    source = "".join(
-        f"{part.__name__}{inspect.getsource(sys.modules[part.__module__])}" for part in parts
+    scope = globals() | {"measure": measure, "LINEAR": measure is None}
+    source = (
+        inspect.getsource(sys.modules[measure.__module__]) + measure.__name__ if measure else ""
     )
-    bound.__qualname__ = f"{template.__name__}_{zlib.crc32(source.encode()):08x}"
-    return summing_kernel(bound)
+    bound = types.FunctionType(_sweep.__code__, scope)
+    bound.__qualname__ = f"_sweep_{zlib.crc32(source.encode()):08x}"
+    return kernel(bound)
