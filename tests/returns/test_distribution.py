@@ -67,6 +67,7 @@ def test_quantiles_of_a_lifetime_are_within_the_bound(points):
         assert abs(law.quantile(tail) - truth) <= law.error_bound
 
 
+@pytest.mark.filterwarnings("ignore:the error bound")
 def test_a_rare_disaster_does_not_blur_the_bulk():
     law = return_distribution(coin(0, 1, (1e-6, -1e6)), [0], discount=0.5, start=0)
     assert [law.quantile(tail) for tail in (0.1, 0.5)] == pytest.approx([0.2, 1], abs=0.02)

@@ -206,7 +206,7 @@ def test_a_jackpot_that_the_tail_never_sees_does_not_loosen_the_gap():
     best = solve_return(
         MDP.from_outcomes(*zip(*rows, strict=True)), CVaR(0.2), discount=0.5, start=0
     )
-    assert best.value <= 1 <= best.upper_bound < best.value + 0.5
+    assert best.value <= 1 <= best.upper_bound < best.value + 0.01
 
 
 def test_a_smaller_gap_is_met():

@@ -63,7 +63,7 @@ def best_evar(problem: Problem, tail: float) -> Calendar:
         tried, order = np.unique(np.concatenate((tried, fresh)), return_index=True)
         values = np.concatenate((values, values_at(fresh)))[order]
         scores, ceilings = values[1:] - budget / tried[1:], values[:-1] - budget / tried[1:]
-        room = problem.wanted(scores.max()) - 2 * error - problem.excess
+        room = problem.aim(scores.max()) - 2 * error - problem.excess
         parts = [
             _between(
                 tried[k],

@@ -7,7 +7,6 @@ errors. The pairing fails only if that bound does, or on the faint tails that ea
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numba
@@ -176,7 +175,7 @@ class Sweeps:
             faint = 0.0
         rewards = self._chain(self._periods).reward
         ends = np.array([rewards.min(), rewards.max()]) * (0 if self._horizon else 1 / (1 - beta))
-        blocks = Blocks(self._job, size, self._n_outcomes * points // RUN * 4)
+        blocks = Blocks(self._job, size, self._n_outcomes * points // RUN * 4, RUN + 1)
         self._extent, self._reach = 0.0, np.zeros(2)
         period, worst, squares, weight, error = self._periods, 0.0, 0.0, 1.0, 0.0
         inherited = 0.0
@@ -188,7 +187,8 @@ class Sweeps:
             chain, old = self._chain(period), laws
             mean = _expect(chain, chain.reward + beta * mean[chain.next_state])
             ends = np.array([chain.reward.min(), chain.reward.max()]) + beta * ends
-            kept, low, high = _landing(chain, beta, old, mean, self._sd, faint)
+            kept, (low, high) = np.empty(chain.reward.size, bool), np.empty((2, size))
+            _landing(chain, beta, old, mean, self._sd, faint, kept, low, high)
             exact = self._on_lattice and not worst and (high - low).max() < points
             if (high == low).all():
                 exact, origin, shape = True, low, np.array([0.0, self._sd])
@@ -198,9 +198,7 @@ class Sweeps:
                 origin, shape = self._grid(size_now, low, high, mean, ends)
             laws = Laws(origin, shape, np.empty((size, shape.size)), *np.empty((2, size), np.int64))
             steps = np.diff(shape)
-            blocks.run(
-                partial(_sweep, chain, kept, beta, old, laws, 1 / steps, mean, self._sd, faint)
-            )
+            blocks.run(_sweep, chain, kept, beta, old, laws, 1 / steps, mean, self._sd, faint)
             self._job.advance()
             step = 0.0 if exact else float(steps.max())
             worst, squares, weight = step + beta * worst, step**2 + beta**2 * squares, beta * weight
@@ -260,14 +258,17 @@ def _graded_shape(points: int, below: float, above: float, core: float) -> Float
 
 @kernel
 def _landing(
-    chain: Table, discount: float, old: Laws, mean: Floats, sd: float, faint: float
-) -> tuple[Bools, Floats, Floats]:
+    chain: Table,
+    discount: float,
+    old: Laws,
+    mean: Floats,
+    sd: float,
+    faint: float,
+    kept: Bools,
+    low: Floats,
+    high: Floats,
+) -> None:
     """Mark the outcomes that matter to the mass or the variance, and find where they land."""
-    kept, low, high = (
-        np.empty(chain.reward.size, np.bool_),
-        np.empty(mean.size),
-        np.empty(mean.size),
-    )
     for state in range(mean.size):
         low[state], high[state] = math.inf, -math.inf
         for row in range(chain.first_outcome[state], chain.first_outcome[state + 1]):
@@ -279,7 +280,6 @@ def _landing(
             kept[row] = chain.probability[row] * (1 + distance**2) * chain.longest > faint
             if kept[row]:
                 low[state], high[state] = min(low[state], left), max(high[state], right)
-    return kept, low, high
 
 
 @summing_kernel
@@ -293,11 +293,13 @@ def _sweep(
     mean: Floats,
     sd: float,
     faint: float,
+    scratch: Floats,
     low: int,
     high: int,
 ) -> None:
     """Write the law of reward + discount * G(next) for the states `low` to `high`."""
-    marks, shape, uppers, one = old.shape, new.shape, np.zeros(RUN + 1), uint64(1)
+    marks, shape, uppers, one = old.shape, new.shape, scratch[0], uint64(1)
+    uppers[0] = 0.0
     last = uint64(shape.size - 2)
     for state in range(low, high):
         target = new.mass[state]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +26,9 @@ ROUNDING = 2.0**-46
 # The least spread that a gap is measured against, as a share of the standard deviation.
 LEAST_SPREAD = 0.01
 # The share of the gap that is spent on ignoring the distant future.
-TRUNCATION = 0.05
+TRUNCATION = 0.002
+# Where it costs little, a value near 0 gets a bracket up to this many times narrower than wanted.
+NARROWER = 50
 # What a period keeps for each state: a few floats for its windows, and a rule.
 BYTES_A_STATE = 120
 
@@ -46,7 +48,7 @@ class Problem:
         self.discount, self.horizon = (discount, horizon) if discount else (1.0, 1)
         self.start, self.gap, self.job = start, gap, job
         self.visited = reachable_states(table, slice(None), start)
-        self._blocks = Blocks(job, mdp.n_states, 10 * table.n_outcomes)
+        self._blocks = Blocks(job, mdp.n_states, 10 * table.n_outcomes, table.longest)
         if self.horizon is None:
             best = solve(mdp, discount=discount)
             self.rules = policy_pairs(mdp, best.policy)[None, :]
@@ -74,13 +76,16 @@ class Problem:
 
     @cached_property
     def sd(self) -> float:
-        """The standard deviation of the risk-neutral return; failing that, a share of the range."""
+        """The risk-neutral return's deviation, or if it has none, a share of the upside."""
         starts = np.array([self.start])
         sweeps = Sweeps(self.table, self.rules, self.discount, self.horizon, starts, self.job)
         if not sweeps.is_sure:
             return sweeps.sd
-        rewards = np.ptp(self.table.reward) + np.ptp(self.table.sure)
-        return LEAST_SPREAD * float(rewards) * bool(self.table.longest > 1)
+        rise, seeking = 0.0, np.array([-math.inf])
+        for t in range(len(self.rules)):
+            highest = self._step(seeking, at(self.mean, t + 1)[None, :], self.rules[[t]])[0]
+            rise = max(rise, float((highest - self.mean[t])[self.visited].max()))
+        return LEAST_SPREAD * rise
 
     @cached_property
     def extremes(self) -> tuple[Floats, Floats]:
@@ -125,6 +130,10 @@ class Problem:
         distance = max(abs(self.mean[0, self.start] - value), LEAST_SPREAD * self.sd)
         return max(self.gap * max(abs(value), min(self.sd, distance)), 4 * self.noise)
 
+    def aim(self, value: float) -> float:
+        """Return the width to try for. The best policy may have far less spread."""
+        return max(self.gap * abs(value), self.wanted(value) / NARROWER, 4 * self.noise)
+
     def periods_that_matter(self) -> tuple[int, float]:
         """Return a number of periods, and how far all later ones can move a return."""
         worst, best = self.extremes
@@ -153,7 +162,7 @@ class Problem:
 
     def _step(self, aversions: Floats, later: Floats, pairs: Ints, fixed: bool = False) -> Floats:
         values, arguments = np.empty_like(later), (self.table, self.discount, aversions, fixed)
-        self._blocks.run(partial(_improve, *arguments, later, values, pairs))
+        self._blocks.run(_improve, *arguments, later, values, pairs)
         self.job.advance()
         return values
 
@@ -172,11 +181,12 @@ def _improve(
     later: Floats,
     values: Floats,
     pairs: Ints,
+    scratch: Floats,
     low: int,
     high: int,
 ) -> None:
     """One entropic Bellman step for each aversion. An infinite one takes the extreme outcome."""
-    returns = np.empty(table.longest)
+    returns = scratch[0]
     for k in range(aversions.size):
         aversion = aversions[k]
         for state in range(low, high):

@@ -60,6 +60,18 @@ class Outlook(NamedTuple):
     """The rise in the loss for a unit of target over the window: 1 for a shortfall, else 0."""
 
 
+class Scratch(NamedTuple):
+    """Room for the work on one state."""
+
+    first: Ints
+    """Where the outcomes of each of its pairs begin."""
+    outcomes: Floats
+    """Three rows: where in the outlook cell 0 lands, and the first and last place for a tile."""
+    heads: Ints
+    losses: Floats
+    pairs: Ints
+
+
 def solve_side(
     problem: Problem, windows: Windows, grid: Grid, shortfall: bool, tail: float, upward: bool
 ) -> tuple[Floats, Targets | None]:
@@ -70,6 +82,15 @@ def solve_side(
     cells = grid.size.sum(axis=1).max()
     room, outlooks = np.empty((min(len(lengths), 2), cells)), np.empty(lengths.sum(axis=1).max())
     choices = np.full(cells * upward, DROPPED, np.int32)
+
+    counts = np.add.reduceat(np.diff(table.first_outcome)[table.lottery], table.first_pair[:-1])
+    scratch = Scratch(
+        first=np.empty(np.diff(table.first_pair).max(), np.int64),
+        outcomes=np.empty((3, counts.max())),
+        heads=np.empty(max(table.longest, TILE), np.int64),
+        losses=np.empty((3, TILE)),
+        pairs=np.empty(TILE, np.int32),
+    )
 
     def stage_at(t: int) -> Stage:
         bottom, size, step = grid.bottom[t], grid.size[t], float(grid.step[t])
@@ -96,8 +117,17 @@ def solve_side(
         first = starts_of(lengths[min(t + 1, last)])
         settings = ratio, grid.discount, grid.tolerance, upward, slope
         outlook = Outlook(first, outlooks, *settings)
-        _look_ahead(later, outlook, now.step, 0, later.size.size)
-        arguments = now, later, outlook, problem.rule(t), problem.visited, chosen, job.pulse
+        _look_ahead(later, outlook, now.step, scratch.heads, 0, later.size.size)
+        arguments = (
+            now,
+            later,
+            outlook,
+            problem.rule(t),
+            problem.visited,
+            chosen,
+            scratch,
+            job.pulse,
+        )
         for _ in range(count_sweeps(problem, grid)):
             change = _sweep(table, *arguments, problem.horizon is None)
             job.advance()
@@ -151,11 +181,12 @@ def _plain_loss(line: Line, cell: int) -> float:
 
 
 @kernel
-def _look_ahead(later: Stage, outlook: Outlook, step: float, low: int, high: int) -> None:
+def _look_ahead(
+    later: Stage, outlook: Outlook, step: float, cells: Ints, low: int, high: int
+) -> None:
     """Round the next stage's targets, once for all outcomes that lead there."""
     weight, ratio = outlook.discount if outlook.slope else 1.0, outlook.ratio
     upward, rise = outlook.upward, outlook.slope * step
-    cells = np.empty(TILE, np.int64)
     for state in range(low, high):
         source, size = later.loss[later.first[state] :], later.size[state]
         target = outlook.loss[outlook.first[state] : outlook.first[state + 1]]
@@ -189,18 +220,20 @@ def _sweep(
     neutral: Ints,
     visited: Bools,
     chosen: Ints,
+    scratch: Scratch,
     pulse: Ints,
     in_place: bool,
 ) -> float:
     """Apply the Bellman operator, and return how far it moved the loss, in steps of the target."""
     upward, slope, largest, ahead = outlook.upward, outlook.slope, 0.0, outlook.loss
-    sums, plain, best = np.empty(TILE), np.empty(TILE), np.empty(TILE)
-    pairs, heads = np.empty(TILE, np.int32), np.empty(table.longest, np.int64)
+    sums, plain, best = scratch.losses[0], scratch.losses[1], scratch.losses[2]
+    pairs, heads = scratch.pairs, scratch.heads
+    shifts, lowest, highest = scratch.outcomes[0], scratch.outcomes[1], scratch.outcomes[2]
     for state in range(now.size.size):
         if not visited[state]:
             continue
         first, stop = table.first_pair[state], table.first_pair[state + 1]
-        starts, shifts, lowest, highest = _shifts(table, now, later, outlook, state)
+        _locate(table, now, later, outlook, state, scratch)
         guess, moved, ceiling = neutral[state], 0.0, now.above[state]
         line = _plain_line(now, state, upward, slope)
         for begin in range(0, now.size[state], TILE):
@@ -215,8 +248,8 @@ def _sweep(
                 pair = guess if turn == first - 2 else neutral[state] if turn < first else turn
                 if turn >= first - 1 and (pair == guess or turn == neutral[state]):
                     continue
-                head, base = table.first_outcome[table.lottery[pair]], starts[pair - first]
-                rows, beyond = starts[pair - first + 1] - base, 0.0
+                head, base = table.first_outcome[table.lottery[pair]], scratch.first[pair - first]
+                rows, beyond = table.first_outcome[table.lottery[pair] + 1] - head, 0.0
                 for k in range(uint64(rows)):
                     place = shifts[uint64(base) + k] + begin
                     inside = clamp(place, lowest[uint64(base) + k], highest[uint64(base) + k])
@@ -251,36 +284,30 @@ def _sweep(
         # which peaks at a few times the mean.
         largest = max(largest, 4 * moved / (now.step * now.size[state]) if slope else moved)
         if in_place:
-            _look_ahead(now, outlook, now.step, state, state + 1)
+            _look_ahead(now, outlook, now.step, heads, state, state + 1)
     return largest
 
 
 @kernel
-def _shifts(
-    table: Table, now: Stage, later: Stage, outlook: Outlook, state: int
-) -> tuple[Ints, Floats, Floats, Floats]:
-    """For each outcome of a state: where its cell 0 lands in the outlook, and a tile's limits."""
-    first = table.first_pair[state]
-    starts = np.zeros(table.first_pair[state + 1] - first + 1, np.int64)
-    for k in range(starts.size - 1):
-        lottery = table.lottery[first + k]
-        starts[k + 1] = starts[k] + table.first_outcome[lottery + 1] - table.first_outcome[lottery]
-    shifts, lowest, highest = np.empty(starts[-1]), np.empty(starts[-1]), np.empty(starts[-1])
-    for k in range(starts.size - 1):
-        for entry in range(starts[k], starts[k + 1]):
-            row = table.first_outcome[table.lottery[first + k]] + entry - starts[k]
-            reached = table.offset[first + k] + table.next_state[row]
-            reward = table.sure[first + k] + table.reward[row]
+def _locate(
+    table: Table, now: Stage, later: Stage, outlook: Outlook, state: int, scratch: Scratch
+) -> None:
+    """Fill in `scratch.outcomes` for one state."""
+    entry = 0
+    for pair in range(table.first_pair[state], table.first_pair[state + 1]):
+        lottery, scratch.first[pair - table.first_pair[state]] = table.lottery[pair], entry
+        for row in range(table.first_outcome[lottery], table.first_outcome[lottery + 1]):
+            reached, reward = (
+                table.offset[pair] + table.next_state[row],
+                table.sure[pair] + table.reward[row],
+            )
             moved = shift(
                 now.bottom[state], reward, later.bottom[reached], outlook.discount, now.step
             )
-            if outlook.upward:
-                moved = np.ceil(moved - outlook.tolerance)
-            else:
-                moved = np.floor(moved + outlook.tolerance)
-            lowest[entry], highest[entry] = (
-                outlook.first[reached],
-                outlook.first[reached + 1] - TILE,
+            moved += -outlook.tolerance if outlook.upward else outlook.tolerance
+            scratch.outcomes[0, entry] = (
+                outlook.first[reached] + TILE + _rounded(moved, outlook.upward)
             )
-            shifts[entry] = lowest[entry] + TILE + moved
-    return starts, shifts, lowest, highest
+            scratch.outcomes[1, entry] = outlook.first[reached]
+            scratch.outcomes[2, entry] = outlook.first[reached + 1] - TILE
+            entry += 1

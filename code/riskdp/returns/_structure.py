@@ -20,13 +20,13 @@ def reachable_states(table: Table, pairs: Ints | slice, starts: Ints | int) -> B
     """Mark the states that can be reached from `starts` by using only `pairs`."""
     allowed, seen = np.zeros(table.action.size, bool), np.zeros(table.first_pair.size - 1, bool)
     allowed[pairs] = seen[starts] = True
-    _spread(table, allowed, seen)
+    _spread(table, allowed, seen, np.empty(seen.size, np.int64))
     return seen
 
 
 @kernel
-def _spread(table: Table, allowed: Bools, seen: Bools) -> None:
-    queue, place, count = np.empty(seen.size, np.int64), 0, 0
+def _spread(table: Table, allowed: Bools, seen: Bools, queue: Ints) -> None:
+    place = count = 0
     for state in range(seen.size):
         queue[count] = state
         count += seen[state]

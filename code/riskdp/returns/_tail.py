@@ -77,18 +77,20 @@ def best_tail(problem: Problem, shortfall: bool, tail: float) -> tuple[Losses, T
     width = float((windows.top - windows.bottom)[0, problem.start])
     # Each period rounds the target twice at most, and these errors add up.
     periods = min(problem.horizon or math.inf, 1 / (1 - problem.discount + 1e-300))
-    finest = max(problem.noise / periods, problem.negligible / periods / 100, 1e-300)
+    finest = max(problem.noise / periods, problem.negligible / periods, 1e-300)
     step = max(min(width / FIRST_CELLS, problem.sd / periods / 50), finest)
     grid = _affordable(problem, windows, step, FIRST_WORK)
     while True:
         losses, targets = _solve(problem, windows, grid, shortfall, tail)
         lower, upper, _ = losses.bracket(tail)
-        if upper - lower <= problem.wanted(lower):
+        if upper - lower <= problem.aim(lower):
             return losses, targets
+        met = upper - lower <= problem.wanted(lower)
+        goal, work = (problem.aim, FIRST_WORK) if met else (problem.wanted, MOST_WORK)
         step = grid.step[0]
-        factor = AIM * problem.wanted((lower + upper) / 2) / (upper - lower)
+        factor = AIM * goal((lower + upper) / 2) / (upper - lower)
         factor = min(max(factor, 1 / MOST_REFINEMENT), AIM)
-        grid = _affordable(problem, windows, max(step * factor, finest), MOST_WORK)
+        grid = _affordable(problem, windows, max(step * factor, finest), work)
         if grid.step[0] > step * (1 + AIM) / 2:
             return losses, targets
 

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from riskdp._kernels import kernel
@@ -38,7 +39,8 @@ class Targets(NamedTuple):
     run_pair: Ints
 
 
-@kernel
+# No fast arithmetic: the solver, the policy and its law must all round this number alike.
+@numba.njit(cache=True, nogil=True, fastmath=False, error_model="numpy")
 def shift(bottom: float, reward: float, later_bottom: float, discount: float, step: float) -> float:
     """Return the steps by which an outcome moves the target, from one bottom to the next."""
     return (bottom - reward - discount * later_bottom) / step
