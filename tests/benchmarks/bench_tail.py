@@ -1,7 +1,6 @@
 """The best tail of the whole return, against the same recursion in NumPy.
 
-If RISKDP_MDPS names a folder with the benchmark files of Hau, Petrik and Ghavamzadeh, they get
-rows too.
+If RISKDP_MDPS names a folder with the CSV files in FILES, they get rows too.
 """
 
 import os

@@ -15,6 +15,8 @@ STRIDE = 4.0
 MOST_PARTS = 4
 # A limit on the aversions tried, which only a gap near the rounding error reaches.
 MOST_AVERSIONS = 4000
+# A pair for one state and period, its copy, and the test for a change.
+BYTES_A_RULE = 17
 
 
 class Calendar(NamedTuple):
@@ -28,7 +30,7 @@ class Calendar(NamedTuple):
 def best_entropic(problem: Problem, aversion: float) -> Calendar:
     """Plan with the aversion ``aversion * discount**t`` in period t, while that still matters."""
     periods, error = problem.periods_that_matter()
-    problem.check_periods(periods)
+    problem.check_periods(periods, BYTES_A_RULE)
     rules = problem.rules[
         np.arange(max(periods + 1, len(problem.rules))).clip(max=len(problem.rules) - 1)
     ]

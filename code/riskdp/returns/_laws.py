@@ -158,10 +158,11 @@ class Sweeps:
         values = self._level(period) + self._unit * (laws.origin[row] + laws.shape[held])
         return values, laws.mass[row, held] / laws.mass[row, held].sum()
 
-    def backwards(self, points: int) -> Iterator[tuple[int, Laws, float]]:
+    def backwards(self, points: int, most: int = 0) -> Iterator[tuple[int, Laws, float]]:
         """Yield each period's laws and their error bound, down to period 0.
 
-        Over an infinite horizon the first to come also serves for all later periods.
+        Over an infinite horizon the first to come also serves for all later periods. The
+        grid may grow to `most` points, if distant periods show that the variance needs that.
         """
         beta, mean, size = self._discount, self._last_mean, self._rules.shape[1]
         check_memory(
@@ -208,6 +209,9 @@ class Sweeps:
             settled = weight * self._unswept <= sharing / 4
             settled &= (weight * self._widest / self._sd) ** 2 <= VARIANCE_ERROR / 100
             if size_now < points and weight * self._unswept <= sharing:
+                # Half of the variance allowed also keeps the bound below the deviation.
+                step = self._sd * math.sqrt(6 * VARIANCE_ERROR / 2 / self._terms)
+                points = max(points, min(math.ceil(self._extent / step), most))
                 size_now, self._extent, self._reach, inherited = points, 0.0, np.zeros(2), 1.0
             inherited *= beta
             settled &= size_now == points and inherited <= COARSER**-2

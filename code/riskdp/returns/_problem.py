@@ -57,7 +57,7 @@ class Problem:
             # The most by which another policy's mean can be higher, in any state.
             self.excess = max(float((best.value + best.error_bound - self.mean).max()), 0.0)
         else:
-            self.check_periods(self.horizon)
+            self.check_periods(self.horizon, BYTES_A_STATE)
             self.mean, self.excess = np.zeros((self.horizon + 1, mdp.n_states)), 0.0
             self.rules = np.tile(table.first_pair[:-1], (self.horizon, 1))
             for t in reversed(range(self.horizon)):
@@ -65,10 +65,10 @@ class Problem:
                 self.rules[t] = self.rule(t + 1)
                 self.mean[t] = self._step(np.zeros(1), self.mean[[t + 1]], self.rules[t : t + 1])
 
-    def check_periods(self, periods: int) -> None:
+    def check_periods(self, periods: int, n_bytes: int) -> None:
         what = f"planning {periods:,} periods in {self.visited.size:,} states"
         advice = SHORTER if self.horizon else "Use a lower discount, or a horizon"
-        check_memory(what, BYTES_A_STATE * periods * self.visited.size, advice)
+        check_memory(what, n_bytes * periods * self.visited.size, advice)
 
     def rule(self, period: int) -> Ints:
         """Return the risk-neutral pairs."""

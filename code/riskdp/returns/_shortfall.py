@@ -80,7 +80,7 @@ def solve_side(
     # Fresh memory for each stage would cost as much as the sums.
     lengths = (grid.size / np.roll(grid.ratio, 1)[:, None]).astype(np.int64) + 2 + 2 * TILE
     cells = grid.size.sum(axis=1).max()
-    room, outlooks = np.empty((min(len(lengths), 2), cells)), np.empty(lengths.sum(axis=1).max())
+    room, outlooks = np.zeros((min(len(lengths), 2), cells)), np.empty(lengths.sum(axis=1).max())
     choices = np.full(cells * upward, DROPPED, np.int32)
 
     counts = np.add.reduceat(np.diff(table.first_outcome)[table.lottery], table.first_pair[:-1])
@@ -100,12 +100,11 @@ def solve_side(
         if shortfall:
             below, above = below * width, size * step - lead + upward * windows.above[t] * width
         first = starts_of(size)
-        stage = Stage(bottom, size, first, room[t % 2, : first[-1]], step, below, above, lead)
-        _start(stage, upward, slope)
-        return stage
+        return Stage(bottom, size, first, room[t % 2, : first[-1]], step, below, above, lead)
 
     last = grid.step.size - 1
     now, runs = stage_at(last), []
+    _start(now, upward, slope)
     chosen = choices[: now.loss.size]
     for t in reversed(range(last)) if problem.horizon else [0]:
         later, ratio = now, float(grid.ratio[t])

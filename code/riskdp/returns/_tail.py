@@ -19,6 +19,8 @@ from riskdp.risk.base import TAIL_SLACK
 MOST_WORK, MOST_CELLS = 4e11, 2 * 10**7
 # The first grid is allowed a small fraction of a second, even if a coarser one might do.
 FIRST_WORK, FIRST_CELLS = 1e9, 2000
+# What may be spent on narrowing a bracket that is already as narrow as wanted: about a second.
+SPARE_WORK = 5e9
 # The chance given up beyond each window, as a share of the tail. On a lattice it must be lost in
 # rounding.
 OUTSIDE, OUTSIDE_LATTICE = 1e-6, 1e-15
@@ -86,7 +88,7 @@ def best_tail(problem: Problem, shortfall: bool, tail: float) -> tuple[Losses, T
         if upper - lower <= problem.aim(lower):
             return losses, targets
         met = upper - lower <= problem.wanted(lower)
-        goal, work = (problem.aim, FIRST_WORK) if met else (problem.wanted, MOST_WORK)
+        goal, work = (problem.aim, SPARE_WORK) if met else (problem.wanted, MOST_WORK)
         step = grid.step[0]
         factor = AIM * goal((lower + upper) / 2) / (upper - lower)
         factor = min(max(factor, 1 / MOST_REFINEMENT), AIM)

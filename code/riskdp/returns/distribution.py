@@ -130,8 +130,9 @@ def swept_distribution(sweeps: Sweeps, start: int, points: int | None) -> Distri
     size = points or sweeps.suitable_points()
     most = points or min(MOST_REFINEMENT * size, sweeps.most_points())
     while True:
-        _, laws, error = deque(sweeps.backwards(size), maxlen=1)[0]
+        _, laws, error = deque(sweeps.backwards(size, most), maxlen=1)[0]
         law = Distribution(*sweeps.law(laws, 0, start, whole=error > 0), float(error))
+        size = laws.shape.size if error else most
         excess = abs(_variance(law) / sweeps.sd**2 - 1) / VARIANCE_ERROR
         if excess <= 1.5 or size >= most:
             return law
