@@ -12,8 +12,8 @@ from riskdp._types import Floats, Ints
 from riskdp.mdp._arguments import Policy, Start, pairs_by_period, start_state
 from riskdp.mdp.model import MDP, table_of
 from riskdp.mdp.table import Table
-from riskdp.returns._targets import DROPPED, Targets, next_cell, no_targets, pair_at
 from riskdp.returns.policy import ReturnPolicy
+from riskdp.returns.targets import DROPPED, Targets, next_cell, no_targets, pair_at
 
 
 class Paths(NamedTuple):

@@ -16,9 +16,9 @@ from riskdp._kernels import kernel, summing_kernel, uint64
 from riskdp._types import Bools, Floats, Ints
 from riskdp.mdp.table import Table, starts_of
 from riskdp.returns._problem import Problem
-from riskdp.returns._targets import DROPPED, Grid, Targets, shift
 from riskdp.returns._vectors import LANES, add_shifted, clamp
 from riskdp.returns._windows import SETTLED, Windows, count_sweeps
+from riskdp.returns.targets import DROPPED, Grid, Targets, shift
 
 # Targets that are treated together. Their sums stay in the fastest cache.
 TILE = 16 * LANES

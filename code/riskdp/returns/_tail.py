@@ -2,18 +2,16 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from riskdp._types import Floats
 from riskdp.mdp.table import pair_states
 from riskdp.returns._problem import Problem
 from riskdp.returns._shortfall import solve_side
 from riskdp.returns._structure import reward_unit
-from riskdp.returns._targets import Grid, Targets
 from riskdp.returns._windows import Windows, count_work, find_windows, lay_grid
-from riskdp.risk.base import TAIL_SLACK
+from riskdp.returns.losses import Losses
+from riskdp.returns.targets import Grid, Targets
 
 # The limits on size: the terms in one side's sums, and the cells of one stage (48 bytes each).
 MOST_WORK, MOST_CELLS = 4e11, 2 * 10**7
@@ -26,41 +24,6 @@ SPARE_WORK = 5e9
 OUTSIDE, OUTSIDE_LATTICE = 1e-6, 1e-15
 # Each grid aims at this share of the gap, and is at most this many times finer than the last.
 AIM, MOST_REFINEMENT = 0.85, 64
-
-
-class Losses(NamedTuple):
-    """The two bounds on the loss at the start's targets, from which every tail is read."""
-
-    shortfall: bool
-    target: Floats
-    """One more than there are cells: the last is over the window."""
-    achieved: Floats
-    unbeatable: Floats
-    exact: bool
-    """Whether every return lies on the grid."""
-    worst: float
-    mean: float
-    best: float
-    excess: float
-
-    def bracket(self, tail: float) -> tuple[float, float, int]:
-        """Return both bounds on the best VaR or CVaR, and the cell that achieves the lower."""
-        target, step = self.target, self.target[1] - self.target[0]
-        if self.shortfall:
-            scores = target[:-1] - self.achieved / tail
-            cell = int(scores.argmax())
-            # Between two cells the loss is at least that of the lower one.
-            ceilings = target - self.unbeatable / tail
-            upper = max(ceilings.max(), target[0] - step) + (0 if self.exact else step)
-            lower, upper = scores[cell], min(upper, self.mean)
-        else:
-            met = np.flatnonzero(self.achieved < tail * TAIL_SLACK)
-            missed = np.flatnonzero(self.unbeatable >= tail * TAIL_SLACK) if tail < 1 else met[:0]
-            cell = int(met.max(initial=0))
-            lower = target[cell] if met.size else self.worst
-            upper = target[missed[0]] - self.exact * step if missed.size else self.best
-        lower = max(lower, self.worst)
-        return float(lower), float(max(min(upper, self.best) + self.excess, lower)), cell
 
 
 def best_tail(problem: Problem, shortfall: bool, tail: float) -> tuple[Losses, Targets]:

@@ -19,8 +19,8 @@ from riskdp._types import Bools, Floats, Ints
 from riskdp.mdp.model import table_of
 from riskdp.mdp.table import Table, rows_of, starts_of
 from riskdp.returns._laws import DOUBT, USUAL_POINTS, Sweeps
-from riskdp.returns._targets import DROPPED, Targets, landing, pairs_of_stage, shift
 from riskdp.returns.policy import ReturnPolicy
+from riskdp.returns.targets import DROPPED, Targets, landing, pairs_of_stage, shift
 
 # Over an infinite horizon, the flow stops once the rest adds this share to the error.
 SETTLED = 0.2

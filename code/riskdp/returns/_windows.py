@@ -8,7 +8,7 @@ import numpy as np
 from riskdp._types import Floats
 from riskdp.mdp.table import pair_states
 from riskdp.returns._problem import Problem, at
-from riskdp.returns._targets import Grid
+from riskdp.returns.targets import Grid
 
 # The aversions tried in Chernoff's bound, over the standard deviation. A normal law needs about 6,
 # and rare large outcomes need less.

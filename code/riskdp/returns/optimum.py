@@ -18,10 +18,10 @@ from riskdp.returns._calendar import Calendar, best_entropic, best_evar
 from riskdp.returns._laws import DOUBT, Sweeps
 from riskdp.returns._problem import Problem
 from riskdp.returns._tail import best_tail
-from riskdp.returns._targets import DROPPED, pair_at
 from riskdp.returns.distribution import swept_distribution
 from riskdp.returns.moments import check_timing
 from riskdp.returns.policy import ReturnPolicy
+from riskdp.returns.targets import DROPPED, pair_at
 from riskdp.risk import CVaR, Entropic, EVaR, Mean, VaR
 
 Measure = Mean | Entropic | VaR | CVaR | EVaR

@@ -11,8 +11,8 @@ from riskdp._types import Ints
 from riskdp.mdp._arguments import start_state
 from riskdp.mdp._labels import label_of
 from riskdp.mdp.model import MDP, table_of
-from riskdp.returns._tail import Losses
-from riskdp.returns._targets import DROPPED, Targets, next_cell, no_targets, pair_at
+from riskdp.returns.losses import Losses
+from riskdp.returns.targets import DROPPED, Targets, next_cell, no_targets, pair_at
 
 __all__ = ["Episode", "ReturnPolicy"]
 

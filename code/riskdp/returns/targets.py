@@ -9,6 +9,9 @@ import numpy as np
 from riskdp._kernels import kernel
 from riskdp._types import Floats, Ints
 
+# Nothing here is for direct use, but a pickled policy names this file.
+__all__: list[str] = []
+
 # In place of a cell or a pair: the target is dropped, and the policy follows its plain rules.
 DROPPED = -1
 
