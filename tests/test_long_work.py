@@ -32,6 +32,7 @@ from riskdp import (
     solve,
     solve_horizon,
     solve_long_run,
+    solve_return,
 )
 from riskdp.lost_sales import LostSales, ReplayLearner
 from riskdp.semi_markov import learners
@@ -75,6 +76,7 @@ CALLS = {
     "return_distribution": lambda big: return_distribution(
         TWO, [0, 0], discount=0.5 + 0.4999 * big, start=0, points=10 + 10**6 * big
     ),
+    "solve_return": lambda big: solve_return(SHOP, CVaR(0.1), discount=0.5 + 0.499 * big, start=0),
     "optimal_cost": lambda big: lost(1 + 4 * big).optimal_cost(),
     "run": lambda big: lost(2).run(
         ReplayLearner(2, 1, 39, 60, 10**10), periods=1 + 10**10 * big, seed=[0, 1]

@@ -12,6 +12,7 @@ NAMED_ELSEWHERE = {
     "riskdp.learning.variance_adjusted",
     "riskdp.lost_sales.demand",
     "riskdp.lost_sales.records",
+    "riskdp.lost_sales.rules",
     "riskdp.mdp.table",
     "riskdp.risk.base",
 }

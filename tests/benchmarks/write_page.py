@@ -14,7 +14,16 @@ from timing import duration, markdown_table
 from riskdp import show_progress
 
 PAGE = Path(__file__).resolve().parents[2] / "lectures" / "reference" / "benchmarks.md"
-TOPICS = ["inventory", "large", "measures", "learning", "semi_markov", "returns", "lost_sales"]
+TOPICS = [
+    "inventory",
+    "large",
+    "measures",
+    "learning",
+    "semi_markov",
+    "returns",
+    "tail",
+    "lost_sales",
+]
 FIRST_CALLS = {
     "solve": "solve(models.inventory(), Entropic(1), discount=0.98)",
     "q_learning": "q_learning(models.inventory(), discount=0.98, steps=10, seed=0)",

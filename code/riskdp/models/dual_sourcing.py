@@ -39,9 +39,9 @@ def dual_sourcing(
     Parameters
     ----------
     capacity : int
-    demand : array_like or scipy.stats distribution, optional
-        A pmf on 0, 1, 2, ... or a discrete law with a largest value. By default uniform on
-        0, ..., 2 * capacity.
+    demand : array_like, dict or scipy.stats distribution, optional
+        A pmf on 0, 1, 2, ..., a dict from demand to probability, or a discrete law with a largest
+        value. By default uniform on 0, ..., 2 * capacity.
     price, near_cost, far_cost : float
         The revenue from a unit sold, and each supplier's price for a unit.
     fixed_cost : float

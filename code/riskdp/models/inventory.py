@@ -28,8 +28,9 @@ def inventory(
     ----------
     capacity : int
         :math:`K`, the most that the shop can hold.
-    demand : array_like or scipy.stats distribution, optional
-        A pmf on 0, 1, 2, ... or a discrete law. By default :math:`P(D = d) = 0.7 \cdot 0.3^d`.
+    demand : array_like, dict or scipy.stats distribution, optional
+        A pmf on 0, 1, 2, ..., a dict from demand to probability, or a discrete law.
+        By default :math:`P(D = d) = 0.7 \cdot 0.3^d`.
     unit_cost, fixed_cost : float
         The cost of a unit, and of placing an order.
     price : float

@@ -53,8 +53,9 @@ def order_up_to(
     ----------
     capacity : int
         The most that the shop can hold.
-    demand : array_like or scipy.stats distribution, optional
-        A pmf on 0, 1, 2, ... or a discrete law. By default uniform on 0, ..., 4.
+    demand : array_like, dict or scipy.stats distribution, optional
+        A pmf on 0, 1, 2, ..., a dict from demand to probability, or a discrete law.
+        By default uniform on 0, ..., 4.
     price, unit_cost, salvage : float
         The retail price, the wholesale price, and what a unit fetches after the last stage.
         They must satisfy ``salvage < unit_cost < price``.
