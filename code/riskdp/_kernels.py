@@ -32,6 +32,12 @@ part, summing_part, finite_part = (
     _compiler(flags, no_cpython_wrapper=True) for flags in (_IN_ORDER, _SUMMING, _FINITE)
 )
 inlined_part = _compiler(_IN_ORDER, no_cpython_wrapper=True, forceinline=True)
+# With no fused operations, a loop's vector and scalar forms agree to the last digit.
+strict_kernel = _compiler(set(), cache=True, nogil=True)
+strict_part = _compiler(set(), no_cpython_wrapper=True, forceinline=True)
+# For a kernel that makes arrays.
+_ALLOCATING: dict[str, Any] = _OPTIONS | {"_nrt": True}
+allocating_kernel: Any = numba.njit(cache=True, nogil=True, fastmath=False, **_ALLOCATING)
 
 _entry_points: dict[Any, Any] = {}
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from riskdp._checks import check_integer, check_number
 from riskdp._jobs import STRIDE, Job, keep_going
+from riskdp._kernels import allocating_kernel
 from riskdp._seeds import Seeds, run_seeds
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
 from riskdp.mdp._arguments import Start, start_state
 from riskdp.mdp.model import MDP, table_of
 from riskdp.mdp.table import Table, written_out
-from riskdp.semi_markov._compile import allocating_kernel
 from riskdp.semi_markov._large_chain import SMALL
 from riskdp.semi_markov._large_gain import LargeIteration
 from riskdp.semi_markov._moments import Moments, check_scale, check_time_passes

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdp._jobs import keep_going
-from riskdp._kernels import kernel, part, uint64
+from riskdp._kernels import allocating_kernel, kernel, part, uint64
 from riskdp._types import Bools, Floats, Ints
-from riskdp.semi_markov._compile import allocating_kernel
 from riskdp.semi_markov._moments import Classes, Moments
 
 # A set of states that is left with a smaller probability counts as closed.

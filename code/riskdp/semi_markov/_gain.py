@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdp._jobs import keep_going
-from riskdp._kernels import kernel, part, uint64
+from riskdp._kernels import allocating_kernel, kernel, part, uint64
 from riskdp._types import Bools, Floats, Ints
 from riskdp.semi_markov._chain import (
     NO_FLOW,
@@ -15,7 +15,6 @@ from riskdp.semi_markov._chain import (
     eliminate,
     stationary,
 )
-from riskdp.semi_markov._compile import allocating_kernel
 from riskdp.semi_markov._moments import Classes, Moments
 
 # A worse class is charged its shortfall for 1 / LEAK transitions, which draws its states towards

@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdp._jobs import STRIDE, keep_going
-from riskdp._kernels import uint64
+from riskdp._kernels import allocating_kernel, uint64
 from riskdp._types import Floats, Ints
 from riskdp.mdp.table import ranges, starts_of
-from riskdp.semi_markov._compile import allocating_kernel
 from riskdp.semi_markov._gain import LEAK, ROUNDING, TOLERANCE, Evaluation
 from riskdp.semi_markov._moments import Moments, moves_of
 from riskdp.semi_markov._ordering import banded_order, neighbours

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from riskdp._jobs import STRIDE, keep_going
+from riskdp._kernels import allocating_kernel
 from riskdp._types import Bools, Floats, Ints
 from riskdp.mdp._labels import label_of
 from riskdp.mdp.model import MDP, table_of
@@ -18,7 +19,6 @@ from riskdp.mdp.table import (
     ranges,
     starts_of,
 )
-from riskdp.semi_markov._compile import allocating_kernel
 
 # Scores count as equal within this share of the scatter of rewards, and this share of their level.
 SCATTER_TOLERANCE, LEVEL_TOLERANCE = 1e-11, 1e-15

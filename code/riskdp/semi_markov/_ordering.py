@@ -4,9 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from riskdp._kernels import part, uint64
+from riskdp._kernels import allocating_kernel, part, uint64
 from riskdp._types import Bools, Ints
-from riskdp.semi_markov._compile import allocating_kernel
 
 # A hub has this many times the mean number of neighbours. It would hide how far apart they are.
 HUB = 10

@@ -18,9 +18,8 @@ from riskdp.risk._compiled import CompiledMeasure, Shape, is_compiled
 from riskdp.risk.base import Criterion, RiskMeasure
 from riskdp.solvers._blocks import Blocks
 from riskdp.solvers._linear import Chain
-from riskdp.solvers._sweeps import ROUNDING, Memory, Setting, open_sweep, sweep_for
+from riskdp.solvers._sweeps import EPSILON, ROUNDING, Memory, Setting, open_sweep, sweep_for
 
-EPSILON = float(np.finfo(np.float64).eps)
 # Beyond this a variance is close to overflow, and the values are taken to have diverged.
 HUGE = 1e150
 # Outcomes that the Python operator holds at a time.
@@ -86,6 +85,7 @@ class CompiledBellman(Bellman):
             best=self.pairs.copy(),
             first_tied=self.pairs,
             ceiling=np.empty(n_pairs),
+            lead=np.zeros(n_states),
             known=np.empty(n_lotteries if n_lotteries < n_pairs else 0),
         )
         self._memory.ceiling.fill(np.inf)
@@ -93,9 +93,9 @@ class CompiledBellman(Bellman):
 
     def improve(self, value: Floats, tie: float = 0.0) -> Floats:
         memory = self._memory
-        rise, top, size = open_sweep(value, self.discount, memory.later, memory.known)
+        rise, swing, top, size = open_sweep(value, self.discount, memory.later, memory.known)
         setting = Setting(
-            *self._fixed, self._fresh, rise if self._monotone else math.inf, top, size, tie
+            *self._fixed, self._fresh, rise if self._monotone else math.inf, swing, top, size, tie
         )
         scale, summed, self._nearest = self._blocks.run(
             self._sweep, self.table, memory, self._chain, setting

@@ -1,6 +1,5 @@
 """Linear systems (I - discount * W) step = residual, for a stochastic matrix W."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from riskdp._jobs import Job
-from riskdp._kernels import direct, inlined_part, int64, kernel, uint64
+from riskdp._kernels import direct, kernel, uint64
 from riskdp._types import Floats, Ints
 from riskdp.mdp.table import ranges, starts_of
 
@@ -38,6 +37,7 @@ class Elimination:
     def __init__(self, size: int, budget: int) -> None:
         self._budget, self._eliminate = min(budget, MOST_ELIMINATION), direct(_eliminate)
         self._room = np.empty(2 * size + min(size * size // 2, self._budget, MOST_STORED))
+        self._room[:size] = 0.0
         self._first = np.empty(size + 1, np.int64)
 
     def solve(self, chain: Chain, discount: float, residual: Floats) -> Floats | None:
@@ -87,8 +87,6 @@ def _eliminate(
     and then, from ``first[k]``, state k's weights on the states after it.
     """
     size, one, spent = uint64(step.size), uint64(1), 0.0
-    for i in range(size):
-        room[i] = 0.0
     first[0] = size + size
     for i in range(size):
         low, high, stopping = i, i + one, 1 - discount
@@ -123,41 +121,3 @@ def _eliminate(
         for j in range(uint64(first[i + one] - first[i])):
             step[i] += room[uint64(first[i]) + j] * step[i + one + j]
     return True
-
-
-@kernel
-def relax(
-    chain: Chain,
-    discount: float,
-    residual: Floats,
-    old: Floats,
-    new: Floats,
-    _: Floats,
-    low: int,
-    high: int,
-) -> tuple[float, float]:
-    """Set ``new = residual + discount * W old`` in some states; return the most rise and fall."""
-    rise = fall = -math.inf
-    for state in range(uint64(low), uint64(high)):
-        start, stop = chain.start[state], chain.stop[state]
-        later = weigh(chain.weight, start, chain.column, start, stop, old, int64(0))
-        new[state] = residual[state] + discount * later
-        change = new[state] - old[state]
-        rise, fall = change if change > rise else rise, -change if -change > fall else fall
-    return rise, fall
-
-
-@inlined_part
-def weigh(
-    weights: Floats, first: int, columns: Ints, start: int, stop: int, vector: Floats, offset: int
-) -> float:
-    """Return the sum of ``vector[columns[start:stop] + offset] * weights[first:]``."""
-    # Two running sums hide the delay of an addition. Vector code would be slower on short rows.
-    i, j, one, even, odd = uint64(first), uint64(start), uint64(1), 0.0, 0.0
-    while j + one < uint64(stop):
-        even += weights[i] * vector[uint64(columns[j] + offset)]
-        odd += weights[i + one] * vector[uint64(columns[j + one] + offset)]
-        i, j = i + one + one, j + one + one
-    if j < uint64(stop):
-        even += weights[i] * vector[uint64(columns[j] + offset)]
-    return even + odd

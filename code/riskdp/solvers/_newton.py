@@ -9,7 +9,8 @@ from riskdp._kernels import direct
 from riskdp._types import Floats
 from riskdp.mdp.table import Table
 from riskdp.solvers._blocks import Blocks
-from riskdp.solvers._linear import FREE_ELIMINATION, Chain, Elimination, relax, solve_exactly
+from riskdp.solvers._linear import FREE_ELIMINATION, Chain, Elimination, solve_exactly
+from riskdp.solvers._relaxation import PADDING, find_runs, relax
 
 # Sweeps of the chosen pairs may cost this many times a sweep of all pairs,
 EFFORT = 5
@@ -33,7 +34,7 @@ class NewtonSteps:
 
     def __init__(self, table: Table, discount: float, may_cycle: bool, job: Job) -> None:
         size = table.first_pair.size - 1
-        lengths = table.first_outcome[1:] - table.first_outcome[:-1]
+        lengths = (table.first_outcome[1:] - table.first_outcome[:-1] + (PADDING - 1)) & -PADDING
         ends = np.maximum.reduceat(lengths.take(table.lottery), table.first_pair[:-1]).cumsum()
         entries, starts = int(ends[-1]), np.zeros(size, np.int64)
         starts[1:] = ends[:-1]
@@ -41,7 +42,7 @@ class NewtonSteps:
         self.chain = Chain(starts, ends, np.empty(entries, np.int32), np.empty(entries))
         self._discount, self._job, self._blocks = discount, job, Blocks(job, size, entries)
         # What an improvement costs, and a factorisation on a square grid, both in sweeps.
-        self._overhead = min(1 + table.n_outcomes // entries, MOST_OVERHEAD)
+        self._overhead = min(1 + table.action.size // size, MOST_OVERHEAD)
         self._price = 200 + 10 * math.sqrt(size)
         self._sweeps = self._most_sweeps = EFFORT * self._overhead
         budget = FREE_ELIMINATION + ELIMINATION_SPEED * self._most_sweeps * entries
@@ -78,15 +79,27 @@ class NewtonSteps:
             scatter, self._scatter = self._scatter, residual.std()
             more = self._sweeps + 1 if self._scatter < scatter else self._sweeps * 2 // 3
             self._sweeps = min(max(more, 2), self._most_sweeps)
-        return self._sweep(residual, span / CUT, enough / 2)
+        return self._sweep(residual, max(span / CUT, enough / 2))
 
-    def _sweep(self, residual: Floats, good: float, enough: float) -> Floats:
-        inputs, sweep = (self.chain, self._discount, residual), direct(relax)
-        old, new = residual.copy(), np.empty(residual.size)
+    def _sweep(self, residual: Floats, goal: float) -> Floats:
+        run_ends = np.empty(residual.size, np.int64)
+        find_runs(self.chain, run_ends)
+        inputs, sweep = (self.chain, run_ends, self._discount, residual), direct(relax)
+        oldest, older, step = np.empty(residual.size), np.zeros(residual.size), residual.copy()
         self._spent += self._overhead
-        for done in range(self._sweeps):
-            rise, fall = self._blocks.run(sweep, *inputs, old, new)
-            old, new, self._spent = new, old, self._spent + 1
-            if rise + fall <= (enough if done < self._overhead else max(good, enough)):
-                break
-        return old
+        for _ in range(self._sweeps):
+            oldest, older, step = older, step, oldest
+            rise, fall = self._blocks.run(sweep, *inputs, older, step)
+            self._spent += 1
+            if rise + fall <= goal:
+                return step
+        return _extrapolated(step, step - older, older - oldest, self._discount)
+
+
+def _extrapolated(step: Floats, change: Floats, previous: Floats, discount: float) -> Floats:
+    """Sum all later changes at once, if they only shrink and no longer move: Aitken's method."""
+    span = np.ptp(change)
+    rate = min(span / np.ptp(previous), discount)
+    # The jump leaves a residual whose span is at most this.
+    left = np.ptp(change - rate * previous) / (1 - rate)
+    return step + rate / (1 - rate) * change if left < span / 2 else step

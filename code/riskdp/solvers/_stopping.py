@@ -9,7 +9,7 @@ import numpy as np
 from riskdp._kernels import kernel, part
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
-from riskdp.solvers._bellman import EPSILON
+from riskdp.solvers._sweeps import EPSILON
 
 # With no `tol`, the error sought: absolute for values above 1, and relative for smaller ones.
 DEFAULT_TOLERANCE = 1e-8

@@ -8,19 +8,23 @@ import zlib
 from functools import cache
 from typing import Any, NamedTuple
 
-from riskdp._kernels import int64, kernel, part, uint64
+from riskdp._kernels import inlined_part, int64, kernel, part, uint64
 from riskdp._types import Floats, Ints
 from riskdp.mdp.table import Table
-from riskdp.solvers._linear import Chain, weigh
+from riskdp.solvers._linear import Chain
+from riskdp.solvers._relaxation import PADDING
 
+EPSILON = sys.float_info.epsilon
 # Worths whose relative difference is below this are tied: rounding alone could part them.
-ROUNDING = 2.0**-48
+ROUNDING = 16 * EPSILON
 # A ceiling rules a pair out only by this relative margin, which is far above its rounding.
 MARGIN = 1e-7
 # A slope this small cannot change a Newton step, and leaving it out keeps the chain sparse.
 FAINT = 1e-18
 # Beyond this the difference of two returns may overflow inside a measure.
 OVERFLOW = 1e306
+# With fewer outcomes a state, taking every mean is quicker than deciding which to skip.
+WORTH_SCREENING = 300
 
 # Stand-ins for a measure's kernel, and for whether it is the mean. `sweep_for` fills them.
 measure: Any = None
@@ -40,6 +44,8 @@ class Memory(NamedTuple):
     """The first pair that ties with it."""
     ceiling: Floats
     """The worth of each pair, or for one that was ruled out, a number above its worth."""
+    lead: Floats
+    """At most the lead of each state's best mean over the others."""
     known: Floats
     """The worth of each lottery at offset 0, or NaN. Empty if no pairs share a lottery."""
 
@@ -56,6 +62,8 @@ class Setting(NamedTuple):
     """Whether the chain is still blank."""
     rise: float
     """The most by which a worth can have risen since the last sweep."""
+    swing: float
+    """The most by which one can have gained on another."""
     top: float
     """The highest discounted value."""
     size: float
@@ -66,18 +74,19 @@ class Setting(NamedTuple):
 @kernel
 def open_sweep(
     value: Floats, discount: float, later: Floats, known: Floats
-) -> tuple[float, float, float]:
-    """Discount `value` into `later`. Return the `rise`, `top` and `size` of a Setting."""
-    rise, top, size = -math.inf, -math.inf, 0.0
+) -> tuple[float, float, float, float]:
+    """Discount `value` into `later`. Return the `rise`, `swing`, `top` and `size` of a Setting."""
+    rise, fall, top, size = -math.inf, math.inf, -math.inf, 0.0
     for state in range(value.size):
         new = discount * value[state]
-        rise = new - later[state] if new - later[state] > rise else rise
+        change = new - later[state]
+        rise, fall = change if change > rise else rise, change if change < fall else fall
         top = new if new > top else top
         size = abs(value[state]) if abs(value[state]) > size else size
         later[state] = new
     for lottery in range(known.size):
         known[lottery] = math.nan
-    return rise, top, size
+    return rise, rise - fall, top, size
 
 
 def _sweep(
@@ -94,49 +103,59 @@ def _sweep(
     Returns the largest rounding scale of a best pair, alone and times its number of outcomes,
     and how near to a best pair an earlier one may be, as a negative number.
     """
-    parameter, concave, bounded, fresh, rise, top, size, tie = setting
+    parameter, concave, bounded, fresh, rise, swing, top, size, tie = setting
     later, ceilings, known, one = memory.later, memory.ceiling, memory.known, uint64(1)
     targets, odds, origin = table.next_state, table.probability, int64(0)
     largest, summed, nearest = 0.0, 0.0, -math.inf
+    # Until the last sweep, a pair that can at most tie with the best need not be valued.
+    exact_ties = tie > 0 or not bounded
+    screened = table.n_outcomes > WORTH_SCREENING * later.size
     for state in range(uint64(low), uint64(high)):
         first, stop = uint64(table.first_pair[state]), uint64(table.first_pair[state + one])
-        # Last sweep's best pair goes first, so that the bar for the others is high.
         guess = winner = pair = uint64(memory.best[state])
         best, bar, waiting = -math.inf, -math.inf, first
         # The best pair that the measure has seen in this state. Its slopes are in scratch[slot].
         held, held_lottery, slot, scale, intercept = stop, uint64(-1), origin, 0.0, math.nan
+        earlier, settled = math.inf, False
+        if LINEAR and not screened:
+            memory.lead[state] -= swing
+            settled = memory.lead[state] > tie + MARGIN * size
+            ends = (guess, guess + one) if settled else (first, stop)
+            winner, best, second = _two_best_means(table, memory, *ends, size)
+            memory.lead[state] = memory.lead[state] if settled else best - second
+            pair, earlier = stop, best - memory.lead[state]
+        # Last sweep's best pair goes first, so that the bar for the others is high.
         while pair < stop:
             lottery, offset = uint64(table.lottery[pair]), int64(table.offset[pair])
             sure, mean = table.sure[pair], table.lottery_mean[lottery]
             shared = known.size > 0 and offset == 0
             if shared and not math.isnan(known[lottery]):
                 ceiling = known[lottery]
-            elif (LINEAR and size == 0) or (concave and not shared and sure + mean + top < bar):
+            elif concave and not shared and sure + mean + top < bar:
                 ceiling = mean + top
             else:
                 start, end = table.first_outcome[lottery], table.first_outcome[lottery + one]
                 ceiling = math.inf
                 if LINEAR or (concave and not shared and pair != guess and lottery != held_lottery):
-                    ceiling = mean + weigh(odds, start, targets, start, end, later, offset)
+                    ceiling = mean + _weigh(odds, start, targets, start, end, later, offset)
                 elif concave and lottery == held_lottery:
                     # The same lottery at another offset lies below the tangent plane.
                     slopes, shift = scratch[slot], int64(table.offset[held])
                     if math.isnan(intercept):
                         intercept = ceilings[held] - table.sure[held]
-                        intercept -= weigh(slopes, origin, targets, start, end, later, shift)
-                    ceiling = intercept + weigh(slopes, origin, targets, start, end, later, offset)
-                if not LINEAR and (shared or not sure + ceiling < bar):
+                        intercept -= _weigh(slopes, origin, targets, start, end, later, shift)
+                    ceiling = intercept + _weigh(slopes, origin, targets, start, end, later, offset)
+                if not LINEAR and (
+                    shared or not sure + ceiling < (bar if exact_ties else best + EPSILON * size)
+                ):
                     returns = scratch[2, : end - start]
                     _fill(returns, table.reward, targets, start, later, offset)
                     ceiling, terms = measure(returns, odds[start:end], parameter, scratch[1 - slot])
                     if sure + ceiling > best:
-                        held, held_lottery, slot, scale, intercept = (
-                            pair,
-                            lottery,
-                            1 - slot,
-                            terms,
-                            math.nan,
-                        )
+                        held, held_lottery, slot = pair, lottery, 1 - slot
+                        scale, intercept = terms, math.nan
+                elif not LINEAR and sure + ceiling > best:
+                    ceiling, sure = best, 0.0
                 if shared:
                     known[lottery] = ceiling
             ceilings[pair] = ceiling = sure + ceiling
@@ -150,10 +169,14 @@ def _sweep(
                 waiting += one
             pair, waiting = waiting, waiting + one
 
-        tied = first
-        while ceilings[tied] < best - tie - ROUNDING * abs(best):
-            nearest = ceilings[tied] - best if ceilings[tied] - best > nearest else nearest
-            tied += one
+        tied, level = winner, best - tie - ROUNDING * abs(best)
+        if earlier >= level and not settled:
+            tied, earlier = first, -math.inf
+            while ceilings[tied] < level:
+                earlier = ceilings[tied] if ceilings[tied] > earlier else earlier
+                tied += one
+        earlier = earlier if tied == winner else best
+        nearest = earlier - best if earlier - best > nearest else nearest
         memory.improved[state], memory.best[state], memory.first_tied[state] = best, winner, tied
         if not bounded:
             continue
@@ -178,6 +201,29 @@ def _sweep(
     return largest, summed, nearest
 
 
+@inlined_part
+def _two_best_means(
+    table: Table, memory: Memory, first: int, stop: int, size: float
+) -> tuple[int, float, float]:
+    """Return the pair with the best mean, that mean, and the next best.
+
+    No branch depends on the data, so the processor can read far ahead in the table.
+    """
+    winner, best, second = first, -math.inf, -math.inf
+    for pair in range(first, stop):
+        lottery, offset = uint64(table.lottery[pair]), int64(table.offset[pair])
+        start, end = table.first_outcome[lottery], table.first_outcome[lottery + uint64(1)]
+        mean = table.lottery_mean[lottery]
+        if size:
+            mean += _weigh(
+                table.probability, start, table.next_state, start, end, memory.later, offset
+            )
+        memory.ceiling[pair] = worth = table.sure[pair] + mean
+        winner, loser = (pair, best) if worth > best else (winner, worth)
+        best, second = worth if worth > best else best, loser if loser > second else second
+    return winner, best, second
+
+
 @part
 def _write_row(
     chain: Chain,
@@ -195,6 +241,9 @@ def _write_row(
             chain.column[entry] = targets[uint64(start) + i] + offset
             chain.weight[entry] = slopes[uint64(first) + i]
             entry += uint64(1)
+    while entry % uint64(PADDING):
+        chain.column[entry], chain.weight[entry] = state, 0.0
+        entry += uint64(1)
     chain.stop[state] = entry
 
 
@@ -205,6 +254,22 @@ def _fill(
     for i in range(uint64(returns.size)):
         row = uint64(start) + i
         returns[i] = reward[row] + later[uint64(targets[row] + offset)]
+
+
+@inlined_part
+def _weigh(
+    weights: Floats, first: int, columns: Ints, start: int, stop: int, vector: Floats, offset: int
+) -> float:
+    """Return the sum of ``vector[columns[start:stop] + offset] * weights[first:]``."""
+    # Two running sums hide the delay of an addition. Vector code would be slower on short rows.
+    i, j, one, even, odd = uint64(first), uint64(start), uint64(1), 0.0, 0.0
+    while j + one < uint64(stop):
+        even += weights[i] * vector[uint64(columns[j] + offset)]
+        odd += weights[i + one] * vector[uint64(columns[j + one] + offset)]
+        i, j = i + one + one, j + one + one
+    if j < uint64(stop):
+        even += weights[i] * vector[uint64(columns[j] + offset)]
+    return even + odd
 
 
 @cache
