@@ -51,7 +51,7 @@ class Bellman(ABC):
 
     def _allow_for_rounding(self, scale: float, scale_times_terms: float) -> None:
         self.noise = 2 * EPSILON * scale
-        self.rounding = self.noise + EPSILON / 2 * scale_times_terms
+        self.rounding = self.noise + EPSILON / 2 * (scale + scale_times_terms)
 
 
 class CompiledBellman(Bellman):

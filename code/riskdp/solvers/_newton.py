@@ -16,6 +16,8 @@ from riskdp.solvers._relaxation import PADDING, find_runs, relax
 EFFORT = 5
 # and they stop sooner once they have cut the span of the residual by this factor.
 CUT = 100
+# A sweep under a risk measure costs about this many under the mean.
+RISK_COST = 3
 # A sweep rules out most of a long list of actions cheaply, so it costs no more than this many.
 MOST_OVERHEAD = 50
 # An operation of the elimination is this much cheaper than an entry of a sweep.
@@ -44,8 +46,9 @@ class NewtonSteps:
         # What an improvement costs, and a factorisation on a square grid, both in sweeps.
         self._overhead = min(1 + table.action.size // size, MOST_OVERHEAD)
         self._price = 200 + 10 * math.sqrt(size)
-        self._sweeps = self._most_sweeps = EFFORT * self._overhead
-        budget = FREE_ELIMINATION + ELIMINATION_SPEED * self._most_sweeps * entries
+        self._sweeps = EFFORT * self._overhead
+        self._most_sweeps = RISK_COST * self._sweeps
+        budget = FREE_ELIMINATION + ELIMINATION_SPEED * self._sweeps * entries
         self._elimination: Elimination | None = Elimination(size, budget)
         self._may_cycle, self._scatter = may_cycle, math.inf
         self._spent, self._to_cut = 0, math.inf
@@ -75,11 +78,16 @@ class NewtonSteps:
             self._spent, self._exact_steps = 0, self._exact_steps + 1
             return solve_exactly(self.chain, discount, residual, self._job)
         if self._may_cycle:
-            # Slopes hold only near where they were taken. A residual that grew went too far.
-            scatter, self._scatter = self._scatter, residual.std()
-            more = self._sweeps + 1 if self._scatter < scatter else self._sweeps * 2 // 3
-            self._sweeps = min(max(more, 2), self._most_sweeps)
+            self._adapt_sweeps(residual)
         return self._sweep(residual, max(span / CUT, enough / 2))
+
+    def _adapt_sweeps(self, residual: Floats) -> None:
+        """Slopes hold only near where they were taken, so a residual that grew went too far."""
+        previous, self._scatter = self._scatter, float(residual.std())
+        if self._scatter < previous:
+            self._sweeps = min(self._sweeps * 9 // 8 + 1, self._most_sweeps)
+        else:
+            self._sweeps = max(self._sweeps * 2 // 3, 2)
 
     def _sweep(self, residual: Floats, goal: float) -> Floats:
         run_ends = np.empty(residual.size, np.int64)

@@ -116,6 +116,7 @@ def _sweep(
         best, bar, waiting = -math.inf, -math.inf, first
         # The best pair that the measure has seen in this state. Its slopes are in scratch[slot].
         held, held_lottery, slot, scale, intercept = stop, uint64(-1), origin, 0.0, math.nan
+        # No pair before the best is above `earlier`. A settled state cannot have a new best.
         earlier, settled = math.inf, False
         if LINEAR and not screened:
             memory.lead[state] -= swing
@@ -145,9 +146,8 @@ def _sweep(
                         intercept = ceilings[held] - table.sure[held]
                         intercept -= _weigh(slopes, origin, targets, start, end, later, shift)
                     ceiling = intercept + _weigh(slopes, origin, targets, start, end, later, offset)
-                if not LINEAR and (
-                    shared or not sure + ceiling < (bar if exact_ties else best + EPSILON * size)
-                ):
+                to_beat = bar if exact_ties else best + EPSILON * size
+                if not LINEAR and (shared or not sure + ceiling < to_beat):
                     returns = scratch[2, : end - start]
                     _fill(returns, table.reward, targets, start, later, offset)
                     ceiling, terms = measure(returns, odds[start:end], parameter, scratch[1 - slot])
@@ -155,7 +155,7 @@ def _sweep(
                         held, held_lottery, slot = pair, lottery, 1 - slot
                         scale, intercept = terms, math.nan
                 elif not LINEAR and sure + ceiling > best:
-                    ceiling, sure = best, 0.0
+                    ceiling, sure = best, 0.0  # ahead only by rounding
                 if shared:
                     known[lottery] = ceiling
             ceilings[pair] = ceiling = sure + ceiling
