@@ -64,6 +64,7 @@ def test_the_recursions_agree(twins, risk):
     )
 
 
+@pytest.mark.filterwarnings("ignore:q_learning has too little")
 def test_the_other_algorithms_agree(twins):
     policy = solve(twins[0], discount=0.9).policy
     recourse = Recourse(lambda z: z - 0.05 * z**2)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdp._kernels import kernel, part
+from riskdp._kernels import kernel
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
 from riskdp.solvers._sweeps import EPSILON
@@ -74,13 +74,18 @@ class Values:
         To extrapolate is to move to the level that centres the residual. Its size is then half
         its span, and the usual error bound becomes the span bound.
         """
-        self.level, size = _residual(
-            improved, self.relative, self.level, self._rate, extrapolate, self._change
-        )
+        earned = math.nan if extrapolate else self._rate * self.level
+        earned, size = _shifted_sum(improved, -1.0, self.relative, self._change, earned, 0.0)
+        if extrapolate:
+            self.level = earned / self._rate
         return self._change, size
 
     def move(self, step: Floats, centre: bool = True) -> None:
-        self.level, self._reach = _move(self.relative, step, self.level, centre)
+        shift = math.nan if centre else 0.0
+        shift, self._reach = _shifted_sum(
+            self.relative, 1.0, step, self.relative, shift, self.level
+        )
+        self.level += shift
 
     def tie(self, bound: float) -> float:
         """Return the gap within which two actions cannot be told apart."""
@@ -88,40 +93,22 @@ class Values:
 
 
 @kernel
-def _residual(
-    improved: Floats,
-    relative: Floats,
-    level: float,
-    rate: float,
-    extrapolate: bool,
-    residual: Floats,
+def _shifted_sum(
+    first: Floats, sign: float, second: Floats, result: Floats, shift: float, level: float
 ) -> tuple[float, float]:
-    low, high = _combine(improved, relative, -1.0, residual)
-    if extrapolate:
-        level = (low / 2 + high / 2) / rate
-    earned = rate * level
-    for state in range(residual.size):
-        residual[state] -= earned
-    return level, high - earned if high - earned > earned - low else earned - low
+    """Set ``result = first + sign * second - shift``, and return the shift and the largest size.
 
-
-@kernel
-def _move(relative: Floats, step: Floats, level: float, centre: bool) -> tuple[float, float]:
-    low, high = _combine(relative, step, 1.0, relative)
-    shift = (level + (low / 2 + high / 2)) - level if centre else 0.0
-    for state in range(relative.size):
-        relative[state] -= shift
-    return level + shift, high - shift if high - shift > shift - low else shift - low
-
-
-@part
-def _combine(first: Floats, second: Floats, sign: float, result: Floats) -> tuple[float, float]:
-    """Write ``first + sign * second`` to `result`, and return its least and greatest entry."""
+    A shift of NaN asks for one that centres the result, and that `level` can take up exactly.
+    """
     low, high = math.inf, -math.inf
     for state in range(result.size):
         result[state] = entry = first[state] + sign * second[state]
         low, high = entry if entry < low else low, entry if entry > high else high
-    return low, high
+    if math.isnan(shift):
+        shift = (level + (low / 2 + high / 2)) - level
+    for state in range(result.size):
+        result[state] -= shift
+    return shift, high - shift if high - shift > shift - low else shift - low
 
 
 # The values, the best pairs, the sweeps made, the error bound and the history.

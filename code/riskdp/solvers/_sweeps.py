@@ -137,15 +137,17 @@ def _sweep(
             else:
                 start, end = table.first_outcome[lottery], table.first_outcome[lottery + one]
                 ceiling = math.inf
-                if LINEAR or (concave and not shared and pair != guess and lottery != held_lottery):
-                    ceiling = mean + _weigh(odds, start, targets, start, end, later, offset)
-                elif concave and lottery == held_lottery:
-                    # The same lottery at another offset lies below the tangent plane.
-                    slopes, shift = scratch[slot], int64(table.offset[held])
-                    if math.isnan(intercept):
+                if LINEAR or (concave and not shared and pair != guess):
+                    # A tangent plane is a ceiling: the one at the best pair if that has the same
+                    # lottery, and otherwise the one at a sure sum, which is the mean.
+                    touches = not LINEAR and lottery == held_lottery
+                    slopes, at = scratch[slot] if touches else odds, origin if touches else start
+                    if touches and math.isnan(intercept):
+                        shift = int64(table.offset[held])
                         intercept = ceilings[held] - table.sure[held]
-                        intercept -= _weigh(slopes, origin, targets, start, end, later, shift)
-                    ceiling = intercept + _weigh(slopes, origin, targets, start, end, later, offset)
+                        intercept -= _weigh(slopes, at, targets, start, end, later, shift)
+                    ceiling = intercept if touches else mean
+                    ceiling += _weigh(slopes, at, targets, start, end, later, offset)
                 to_beat = bar if exact_ties else best + EPSILON * size
                 if not LINEAR and (shared or not sure + ceiling < to_beat):
                     returns = scratch[2, : end - start]
