@@ -2,9 +2,10 @@ import itertools
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from riskdp import MDP, CVaR, evaluate, long_run, models, simulate, solve, to_frame
+from riskdp import MDP, CVaR, evaluate, long_run, models, simulate, solve, solve_horizon, to_frame
 from riskdp.plots import plot_policy
 
 PMF = [0.2, 0.5, 0.3]
@@ -120,6 +121,7 @@ def test_a_wrong_label_is_named(change, message):
         ((1, ("a", 1), 0), "an outcome must be"),
         ([(1, ["a", 1], 0)], "not hashable"),
         ([], "no outcome"),
+        ([(1, ("a", 1), 20, True)], "its duration, got True"),
         (None, "must return or yield"),
         (itertools.repeat((0, 0, 0)), "max_outcomes=1,000"),
         ((1 / 0 for _ in "x"), "outcomes.. raised ZeroDivisionError"),
@@ -152,3 +154,30 @@ def test_a_fault_in_the_arguments_is_named(change, message):
 def test_a_state_space_that_never_closes_is_refused():
     with pytest.raises(ValueError, match="state 999999, .* max_states=1,000,000.* cap it"):
         MDP.from_function([0], lambda n: [0], lambda n, a: [(1, n + 1, 0)])
+
+
+def test_a_series_is_read_by_its_index_and_other_containers_by_position():
+    ring = MDP.from_function([1], lambda s: [0, 1], lambda s, a: [(1, s % 3 + 1, s * a)])
+    rule = {1: 0, 2: 0, 3: 1}
+    assert ring.by_label(pd.Series(rule)) == rule
+    assert simulate(ring, pd.Series(rule), start=1, periods=3, seed=0).reward.tolist() == [
+        [0, 0, 3]
+    ]
+    for policy in (np.array(["run", "repair"]), pd.Series({"worn": "repair", "good": "run"})):
+        assert PUMP.by_label(policy) == {"good": "run", "worn": "repair"}
+    retailer = models.dual_sourcing()
+    best = solve(retailer, discount=0.9).policy
+    named = [retailer.action_labels[action] for action in best]
+    runs = (simulate(retailer, policy, start=(0, 0), periods=9, seed=0) for policy in (best, named))
+    np.testing.assert_equal(*map(tuple, runs))
+
+
+def test_stages_must_number_their_states_alike():
+    def swing(starts):
+        other = {"low": "high", "high": "low"}
+        return MDP.from_function(starts, lambda s: [0], lambda s, a: [(1, other[s], s == "high")])
+
+    with pytest.raises(ValueError, match="'high' the number 0 at stage 1.* same list"):
+        solve_horizon([swing(["low"]), swing(["high"])], horizon=2)
+    stages = [swing(["low", "high"]) for _ in range(2)]
+    assert solve_horizon(stages, horizon=2).value[0].tolist() == [1, 1]

@@ -109,11 +109,21 @@ def test_stored_measures_and_settings_work(stored):
     assert worths == pytest.approx([5, 0.6931, 3.75, 0, 0, 0], abs=1e-4)
     assert stored["settings"] == riskdp.QSettings.published()
     settings = stored["default_settings"]
-    run = riskdp.q_learning(stored["shop"], discount=0.9, steps=100, seed=0, settings=settings)
-    assert run.updates.sum() == 100
+    run = riskdp.q_learning(stored["shop"], discount=0.9, steps=20_000, seed=0, settings=settings)
+    assert run.updates.sum() == 20_000
 
 
 def test_stored_learners_go_on_as_they_would_have(stored):
     shop = stored["lost_sales"]
     costs = [shop.run(learner, periods=100, seed=1).cost for learner in stored["learners"]]
     assert costs == pytest.approx(stored["next_costs"])
+
+
+@pytest.mark.filterwarnings("ignore:tol=.* is met unless rounding")
+def test_tolerances_near_rounding_that_the_release_met_still_give_an_answer():
+    for mdp, risk, discount, tol in [
+        (models.maintenance(), Mean(), 0.98, 1e-10),
+        (models.inventory(), Entropic(0.01), 0.98, 1e-12),
+        (models.inventory(100), Mean(), 0.999, 1e-10),
+    ]:
+        assert solve(mdp, risk, discount=discount, tol=tol).error_bound < 100 * tol

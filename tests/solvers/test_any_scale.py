@@ -150,3 +150,29 @@ def test_recourse_solves_the_whole_shop():
 def test_no_discount_points_to_the_solvers_that_take_it():
     with pytest.raises(ValueError, match="solve_horizon.*solve_long_run"):
         solve(models.inventory(), discount=1)
+
+
+@pytest.mark.parametrize("risk", [Mean(), Entropic(1), CVaR(0.9), MeanVariance(0.3)], ids=repr)
+@pytest.mark.parametrize("ruin", [-1e7, -1e12, -1e15])
+def test_a_state_of_ruin_leaves_the_other_states_their_digits(risk, ruin):
+    shop = models.inventory()
+    # State 21 is ruin, and any state can choose to enter it.
+    extra = [(21, 0, 21, 1, ruin), *((stock, 21, 21, 1, 5) for stock in range(21))]
+    mdp = MDP.from_outcomes(*np.hstack([shop.outcomes()[:5], np.transpose(extra)]))
+    expected = solve(shop, risk, discount=0.98)
+    for method in ("auto", "value"):
+        found = solve(mdp, risk, discount=0.98, method=method)
+        np.testing.assert_array_equal(found.policy[:21], expected.policy)
+        assert found.value[:21] == pytest.approx(expected.value, abs=1e-7)
+        assert abs(found.value[21] - ruin / (1 - 0.98)) <= min(found.error_bound, -1e-9 * ruin)
+    followed = evaluate(mdp, found.policy, risk, discount=0.98)
+    assert followed[:21] == pytest.approx(expected.value, abs=1e-7)
+
+
+@pytest.mark.parametrize("aversion", [1, -1])
+def test_equal_huge_outcomes_are_worth_themselves(aversion):
+    for count in range(40, 70):
+        values, chances = np.full(count, -1e18), np.full(count, 1 / count)
+        mdp = MDP.from_outcomes(*np.zeros((3, count)), chances, values)
+        assert solve(mdp, Entropic(aversion), discount=0.9).value == pytest.approx([-1e19])
+        assert Entropic(aversion)(values, chances) == pytest.approx(-1e18)

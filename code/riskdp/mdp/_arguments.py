@@ -38,7 +38,9 @@ def start_state(mdp: MDP, start: Start) -> int:
 def policy_pairs(mdp: MDP, policy: Policy) -> Ints:
     """Return the pair that a policy picks in each state, or say where it is infeasible."""
     table = table_of(mdp)
-    actions = _numbered(mdp, policy) if is_by_label(policy) else _numbers(mdp, policy)
+    by_label = is_by_label(policy) or _lists_tuple_labels(mdp, policy)
+    policy = _in_state_order(mdp, policy)
+    actions = _numbered(mdp, policy) if by_label else _numbers(mdp, policy)
     if actions.size != mdp.n_states:
         raise ValueError(f"policy has {actions.size} actions for {mdp.n_states} states")
     states = np.arange(mdp.n_states)
@@ -48,7 +50,7 @@ def policy_pairs(mdp: MDP, policy: Policy) -> Ints:
         action = f"{actions[state]:g}"
         if mdp.action_labels is not None and actions[state] in range(len(mdp.action_labels)):
             name = label_of(int(actions[state]), mdp.action_labels)
-            action = name if is_by_label(policy) or name == action else f"{action} ({name})"
+            action = name if by_label or name == action else f"{action} ({name})"
         raise ValueError(
             f"policy is infeasible: action {action} is not allowed "
             f"in state {label_of(state, mdp.state_labels)}"
@@ -59,7 +61,7 @@ def policy_pairs(mdp: MDP, policy: Policy) -> Ints:
 def pairs_by_period(mdp: MDP, policy: Policy | Sequence[Policy], periods: int) -> Ints:
     """Return the chosen pairs, indexed [period, state]; one row if the policy never changes."""
     rules: Any = policy
-    if is_by_label(rules):
+    if is_by_label(rules) or _lists_tuple_labels(mdp, rules) or getattr(rules, "ndim", 0) == 1:
         return policy_pairs(mdp, rules)[None, :]
     if not (isinstance(rules, Sequence) and any(map(is_by_label, rules))):
         rules = float_array("policy", rules, ndim=None)
@@ -86,7 +88,28 @@ def is_by_label(policy: Any) -> bool:
         return True
     if getattr(policy, "name", None) == "action" and policy.index.name == "state":
         return True  # the column that to_frame makes
+    if getattr(policy, "ndim", None) == 1 and policy.dtype.kind in "OU":
+        policy = list(policy)
     return isinstance(policy, list | tuple) and any(isinstance(entry, str) for entry in policy)
+
+
+def _in_state_order(mdp: MDP, policy: Any) -> Any:
+    """Sort a pandas Series by its index if that lists the states, since NumPy would drop it."""
+    if not (hasattr(policy, "keys") and getattr(policy, "ndim", None) == 1):
+        return policy
+    index, labels = list(policy.keys()), mdp.state_labels or range(mdp.n_states)
+    if index == list(range(len(index))) or len(index) != len(labels) or set(index) != set(labels):
+        return policy.to_numpy()
+    return policy.to_numpy()[np.argsort([mdp.state_number(label) for label in index])]
+
+
+def _lists_tuple_labels(mdp: MDP, policy: Any) -> bool:
+    """Rows as long as there are states could be the rules of periods, and so are not labels."""
+    return (
+        isinstance(policy, list | tuple)
+        and len(policy) == mdp.n_states
+        and all(isinstance(entry, tuple) and len(entry) != mdp.n_states for entry in policy)
+    )
 
 
 def _numbers(mdp: MDP, policy: Any) -> Floats:
@@ -105,7 +128,7 @@ def _numbers(mdp: MDP, policy: Any) -> Floats:
 def _numbered(mdp: MDP, policy: Any) -> Floats:
     """Return the action numbers of a policy that is given by label."""
     labels = mdp.state_labels or range(mdp.n_states)
-    if isinstance(policy, list | tuple):
+    if isinstance(policy, list | tuple | np.ndarray):
         if len(policy) != len(labels):
             raise ValueError(f"policy has {len(policy)} actions for {len(labels)} states")
         policy = dict(zip(labels, policy, strict=True))

@@ -117,6 +117,11 @@ class _Search:
                 figures.extend((chance, reward, time))
             except (TypeError, ValueError):
                 raise _Fault(f"an outcome must be {FORM}, got {_name(outcome)}") from None
+            if type(time) in (bool, np.bool_):
+                raise _Fault(
+                    f"the fourth entry of an outcome is its duration, got {time}; to end an "
+                    "episode, move to a state whose one action stays there and earns 0"
+                )
             # What cannot happen leads nowhere new, or a search that should close might not.
             targets.append(self.number(target) if chance else state)
             if (room := room - 1) < 0:

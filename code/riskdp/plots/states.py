@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from riskdp._checks import float_array
 from riskdp._types import Floats
-from riskdp.mdp._arguments import is_by_label, policy_pairs
+from riskdp.mdp._arguments import policy_pairs
 from riskdp.mdp.model import MDP, table_of
 from riskdp.plots._axes import LINE_STYLES, MARKERS, has_names, legend_text, mark_axis, styled
 
@@ -41,7 +41,7 @@ def plot_policy(policy: Any, mdp: MDP, *, label: str | None = None, ax: Axes | N
     `policy` is an array of actions, one a state, a dict by label, or a result with the field
     ``policy``. The other parameters are those of :func:`plot_value`.
     """
-    if not is_by_label(policy):
+    if hasattr(policy, "policy") or getattr(policy, "ndim", 1) != 1:
         policy = _one_a_state("policy", policy, mdp)
     actions = table_of(mdp).action[policy_pairs(mdp, policy)]
     with styled(ax) as axes:

@@ -22,7 +22,7 @@ def entropic(values: Floats, probabilities: Floats, aversion: float) -> float:
     for i in range(values.size):
         mean += probabilities[i] * values[i]
         extreme = min(extreme, values[i]) if aversion > 0 else max(extreme, values[i])
-    if abs(aversion * (mean - extreme)) < NO_PREMIUM:
+    if aversion * (mean - extreme) < NO_PREMIUM:
         return mean
     total = 0.0
     if aversion * (mean - extreme) < MILD:
@@ -47,6 +47,8 @@ def tilt(
         mean += probabilities[i] * values[i]
         scale += probabilities[i] * abs(values[i])
         least = sign * values[i] if sign * values[i] < least else least
+    # Rounding can put the mean of equal values beyond them all.
+    mean = mean if sign * mean > least else sign * least
     exponent = aversion * (mean - sign * least)
     origin, constant = (mean, 1.0) if exponent < MILD else (sign * least, 0.0)
     total = 0.0

@@ -11,7 +11,7 @@ from riskdp.mdp.table import Table, plain_table, select_pairs, starts_of
 from riskdp.risk._compiled import CompiledMeasure, Shape
 from riskdp.solvers._bellman import CompiledBellman, returns_of
 from riskdp.solvers._newton import NewtonSteps
-from riskdp.solvers._stopping import ROUNDING_SLACK, Answer, Goal, Record, Values, stacked
+from riskdp.solvers._stopping import ROUNDING_SLACK, USUAL_ROUNDING, Answer, Goal, Record, stacked
 
 # Sweeps that may fail to cut a residual which rounding could explain, before it is accepted.
 POLISHING_SWEEPS = 1_000
@@ -28,14 +28,14 @@ def policy_iteration(
     """Improve and evaluate in turn. With no evaluation, this is value iteration."""
     newton = NewtonSteps(table, discount, _may_cycle(table, risk), job) if goal.accelerate else None
     bellman = CompiledBellman(table, risk, discount, job, chain=newton.chain if newton else None)
-    values = Values(np.zeros(bellman.pairs.size) if start is None else start.copy(), discount)
+    values = goal.first_values(bellman.pairs.size, discount, start)
     history = [values.relative.copy()] if goal.history else None
     record = Record()
     for iteration in goal.sweeps:
         # Improvement: apply the operator, and bound the error by the size of the change.
         last = iteration == goal.sweeps[-1]
         residual, size = values.residual(bellman.improve(values.relative), goal.accelerate or last)
-        noise, rounding = bellman.noise + values.rounding, bellman.rounding + values.rounding
+        noise, rounding = values.allowances(bellman)
         bound, tol = (discount * size + rounding) / (1 - discount), goal.tolerance(values.size)
         if not math.isfinite(bound):
             raise ConvergenceError("the values overflow float64; rescale the rewards")
@@ -59,12 +59,15 @@ def policy_iteration(
             # Half a step of value iteration amplifies nothing, and damps a periodic chain.
             step = residual / 2
         elif newton.cycling:
-            step = _safe_step(bellman, risk, values.relative, tol, job)
+            step = _safe_step(
+                bellman, risk, values.relative, Goal(tol / 4, separate=goal.separate), job
+            )
         else:
-            wanted = _without_noise(residual, noise / 4) if noisy else residual
+            wanted = _without_noise(residual, noise / 4) if noisy and noise else residual
             step = newton.step(wanted, 2 * size, tol * (1 - discount))
         values.move(step)
         job.advance()
+    goal.check_floor(bound, (discount * size + USUAL_ROUNDING * noise) / (1 - discount))
     values.move(residual)
     bellman.break_ties(values.relative, values.tie(bound) + noise)
     return values, bellman.pairs, iteration, bound, stacked(history)
@@ -86,7 +89,7 @@ def _without_noise(residual: Floats, noise: float) -> Floats:
 
 
 def _safe_step(
-    bellman: CompiledBellman, risk: CompiledMeasure, value: Floats, tol: float, job: Job
+    bellman: CompiledBellman, risk: CompiledMeasure, value: Floats, goal: Goal, job: Job
 ) -> Floats:
     """The safeguard against cycles: fix the player's choices alone, and let nature reply in full.
 
@@ -106,6 +109,4 @@ def _safe_step(
         chain.reward[kept],
         chain.time[kept],
     )
-    return (
-        policy_iteration(reply, minorant, discount, Goal(tol / 4), job, value)[0].relative - value
-    )
+    return policy_iteration(reply, minorant, discount, goal, job, value)[0].relative - value

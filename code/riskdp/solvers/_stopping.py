@@ -9,6 +9,7 @@ import numpy as np
 from riskdp._kernels import kernel
 from riskdp._types import Floats, Ints
 from riskdp.errors import ConvergenceError
+from riskdp.solvers._bellman import Bellman
 from riskdp.solvers._sweeps import EPSILON
 
 # With no `tol`, the error sought: absolute for values above 1, and relative for smaller ones.
@@ -21,6 +22,10 @@ WIDEST_TIE = 1e-7
 PATIENCE = 8
 # A stalled residual within this many worst cases of rounding is put down to rounding.
 ROUNDING_SLACK = 4
+# Against exact arithmetic, rounding in sums of a few terms stays within this share of `noise`.
+USUAL_ROUNDING = 1 / 3
+# Frames from a warning here up to the code that called the solver.
+CALLER = 6
 
 
 class Goal(NamedTuple):
@@ -30,21 +35,43 @@ class Goal(NamedTuple):
     max_iterations: int | None = None
     accelerate: bool = True
     history: bool = False
+    separate: bool = False
+    strict: bool = False
+    """Whether to say so if rounding keeps the bound above `tol`."""
 
     @property
     def sweeps(self) -> range:
         return range(1, (self.max_iterations or DEFAULT_ITERATIONS) + 1)
 
+    def first_values(self, n_states: int, discount: float, start: Floats | None) -> "Values":
+        kind = SeparateValues if self.separate else Values
+        return kind(np.zeros(n_states) if start is None else start.copy(), discount)
+
     def tolerance(self, size: float) -> float:
         """Return the error to aim at, for values of this size."""
         return DEFAULT_TOLERANCE * min(size, 1.0) if self.tol is None else self.tol
+
+    def check_floor(self, bound: float, usual: float) -> None:
+        """Judge a bound that rounding holds up, beside what it would be with usual rounding."""
+        if not self.strict or self.tol is None or not self.tol < bound < math.inf:
+            return
+        if usual > self.tol:
+            raise ConvergenceError(
+                f"tol={self.tol:g} is finer than float64 can certify for values of this size; the "
+                f"error bound stopped at {bound:.2g}. Raise tol, or leave it out."
+            )
+        warnings.warn(
+            f"tol={self.tol:g} is met unless rounding errors add up; with their worst case the "
+            f"error bound is {bound:.2g}",
+            stacklevel=CALLER,
+        )
 
     def ran_out(self, state: str) -> None:
         """Raise if the caller set a limit or a tolerance, and otherwise warn."""
         message = f"no convergence in max_iterations={self.sweeps[-1]:,} sweeps: {state}"
         if self.tol is not None or self.max_iterations is not None:
             raise ConvergenceError(message)
-        warnings.warn(message, stacklevel=5)
+        warnings.warn(message, stacklevel=CALLER)
 
 
 class Values:
@@ -63,10 +90,10 @@ class Values:
         """The largest absolute value."""
         return abs(self.level) + self._reach
 
-    @property
-    def rounding(self) -> float:
-        """What rounding in the level adds to a residual."""
-        return 2 * EPSILON * self._rate * abs(self.level)
+    def allowances(self, bellman: Bellman) -> tuple[float, float]:
+        """Return the usual and the worst rounding in the last residual."""
+        in_level = 2 * EPSILON * self._rate * abs(self.level)
+        return bellman.noise + in_level, bellman.rounding + in_level
 
     def residual(self, improved: Floats, extrapolate: bool) -> tuple[Floats, float]:
         """Return Tv - v, given T(relative), and its largest size.
@@ -90,6 +117,24 @@ class Values:
     def tie(self, bound: float) -> float:
         """Return the gap within which two actions cannot be told apart."""
         return min(2 * bound, WIDEST_TIE * min(self._rate * self.size, 1.0))
+
+
+class SeparateValues(Values):
+    """Values with no shared level, each held to its own last digits.
+
+    A level halfway to one huge value, such as a state of ruin has, swamps all the small ones.
+    """
+
+    def allowances(self, bellman: Bellman) -> tuple[float, float]:
+        return 0.0, bellman.noise + bellman.rounding
+
+    def residual(self, improved: Floats, extrapolate: bool) -> tuple[Floats, float]:
+        residual = improved - self.relative
+        residual[np.abs(residual) <= 2 * EPSILON * np.abs(improved)] = 0.0
+        return residual, float(np.abs(residual).max())
+
+    def move(self, step: Floats, centre: bool = True) -> None:
+        super().move(step, centre=False)
 
 
 @kernel

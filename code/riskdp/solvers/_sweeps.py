@@ -113,7 +113,7 @@ def _sweep(
     for state in range(uint64(low), uint64(high)):
         first, stop = uint64(table.first_pair[state]), uint64(table.first_pair[state + one])
         guess = winner = pair = uint64(memory.best[state])
-        best, bar, waiting = -math.inf, -math.inf, first
+        best, bar, slack, waiting = -math.inf, -math.inf, 0.0, first
         # The best pair that the measure has seen in this state. Its slopes are in scratch[slot].
         held, held_lottery, slot, scale, intercept = stop, uint64(-1), origin, 0.0, math.nan
         # No pair before the best is above `earlier`. A settled state cannot have a new best.
@@ -148,7 +148,7 @@ def _sweep(
                         intercept -= _weigh(slopes, at, targets, start, end, later, shift)
                     ceiling = intercept if touches else mean
                     ceiling += _weigh(slopes, at, targets, start, end, later, offset)
-                to_beat = bar if exact_ties else best + EPSILON * size
+                to_beat = bar if exact_ties else best + slack
                 if not LINEAR and (shared or not sure + ceiling < to_beat):
                     returns = scratch[2, : end - start]
                     _fill(returns, table.reward, targets, start, later, offset)
@@ -162,7 +162,8 @@ def _sweep(
                     known[lottery] = ceiling
             ceilings[pair] = ceiling = sure + ceiling
             if ceiling > best or math.isnan(ceiling):
-                winner, best, bar = pair, ceiling, ceiling - tie - MARGIN * (size + abs(ceiling))
+                winner, best, slack = pair, ceiling, EPSILON * abs(ceiling)
+                bar = best - tie - MARGIN * (size + abs(best))
             while waiting < stop:
                 if waiting != guess:
                     ceilings[waiting] += rise

@@ -12,7 +12,7 @@ from riskdp.mdp.table import Table, pair_states
 from riskdp.risk.base import Criterion, RiskMeasure
 from riskdp.risk.mean_variance import MeanVariance
 from riskdp.solvers._bellman import BATCH, HUGE, bellman_operator, returns_of
-from riskdp.solvers._stopping import Answer, Goal, Record, Values, stacked
+from riskdp.solvers._stopping import USUAL_ROUNDING, Answer, Goal, Record, stacked
 
 # Sweeps over which the rate of convergence is measured.
 WINDOW = 20
@@ -23,11 +23,16 @@ ADVICE = "the recursion is not a contraction. Use less aversion, or a monotone m
 
 
 def limit_of_value_iteration(
-    table: Table, risk: Criterion, discount: float, goal: Goal, job: Job
+    table: Table,
+    risk: Criterion,
+    discount: float,
+    goal: Goal,
+    job: Job,
+    start: Floats | None = None,
 ) -> Answer:
     """Iterate from zero. There may be several fixed points, and Newton steps could find another."""
     bellman = bellman_operator(table, risk, discount, job)
-    values, record = Values(np.zeros(bellman.pairs.size), discount), Record()
+    values, record = goal.first_values(bellman.pairs.size, discount, start), Record()
     history, steps = [values.relative.copy()] if goal.history else None, deque[float](maxlen=WINDOW)
     # Only a translation-invariant measure lets the level be split off.
     invariant = isinstance(risk, RiskMeasure)
@@ -36,10 +41,10 @@ def limit_of_value_iteration(
         if not np.abs(improved).max() < HUGE:
             raise ConvergenceError(f"the values diverge under {_name(risk)}: {ADVICE}")
         residual, size = values.residual(improved, extrapolate=invariant and goal.accelerate)
-        noise, rounding = bellman.noise + values.rounding, bellman.rounding + values.rounding
+        noise, rounding = values.allowances(bellman)
         steps.append(size)
         record.note(size)
-        start = values.relative.copy()
+        before = values.relative.copy()
         values.move(residual, centre=invariant)
         if history is not None:
             history.append(values.level + values.relative)
@@ -48,7 +53,7 @@ def limit_of_value_iteration(
         final = size <= noise or (record.since > WINDOW and size <= SEARCH_NOISE * rounding)
         if final or _estimated_error(steps, discount) + noise / (1 - discount) <= tol:
             if type(risk) is MeanVariance:
-                bound = _local_bound(table, risk.aversion, discount, start, size, rounding)
+                bound = _local_bound(table, risk.aversion, discount, before, size, rounding)
             if final or not tol < bound < math.inf:
                 break
         if record.since > CYCLE + min(10 / (1 - discount), 100 * CYCLE):
@@ -59,6 +64,7 @@ def limit_of_value_iteration(
         job.advance()
     else:
         goal.ran_out(f"the values still move by {size:.2g}")
+    goal.check_floor(bound, (size + USUAL_ROUNDING * noise) / (1 - discount))
     bellman.improve(values.relative, values.tie((size + noise) / (1 - discount)) + noise)
     return values, bellman.pairs, iteration, bound, stacked(history)
 

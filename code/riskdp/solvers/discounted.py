@@ -1,12 +1,12 @@
 """Infinite-horizon solutions of v(s) = max_a risk(reward + discount * v(next))."""
 
-import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from riskdp._checks import check_discount, check_integer, check_positive
 from riskdp._jobs import Job
 from riskdp._types import Floats, Ints
-from riskdp.errors import ConvergenceError
 from riskdp.mdp._arguments import Policy, policy_pairs
 from riskdp.mdp.model import MDP, table_of
 from riskdp.mdp.table import Table, select_pairs
@@ -14,8 +14,12 @@ from riskdp.risk._compiled import is_compiled
 from riskdp.risk.base import Criterion, check_risk
 from riskdp.risk.mean import Mean
 from riskdp.solvers._policy_iteration import policy_iteration
-from riskdp.solvers._stopping import Goal
+from riskdp.solvers._stopping import DEFAULT_TOLERANCE, Goal
+from riskdp.solvers._sweeps import EPSILON
 from riskdp.solvers._value_iteration import limit_of_value_iteration
+
+# With no shared level the bound is a few times wider. One wider still means a worse answer.
+SEPARATION_COST = 16
 
 
 class Solution(NamedTuple):
@@ -62,7 +66,8 @@ def solve(
     tol : float, optional
         The largest absolute error allowed in any state's value, rounding included. By default
         the aim is 1e-8, or that share of the values if they are below 1, and the answer is as
-        near to that as float64 allows: see its ``error_bound``.
+        near to that as float64 allows: see its ``error_bound``. A `tol` that only the worst case
+        of rounding would miss gives a warning.
     max_iterations : int, optional
         By default a million sweeps. If they run out and no `tol` was given, the answer comes
         with a warning.
@@ -87,14 +92,8 @@ def solve(
         tol = check_positive("tol", tol)
     if max_iterations is not None:
         max_iterations = check_integer("max_iterations", max_iterations, low=1)
-    goal = Goal(tol, max_iterations, accelerate=method == "auto", history=history)
-    solution = _solve("solve", table_of(mdp), risk, discount, goal)
-    if tol is not None and tol < solution.error_bound < math.inf:
-        raise ConvergenceError(
-            f"tol={tol:g} is finer than float64 can certify for values of this size; the error "
-            f"bound stopped at {solution.error_bound:.2g}. Raise tol, or leave it out."
-        )
-    return solution
+    goal = Goal(tol, max_iterations, accelerate=method == "auto", history=history, strict=True)
+    return _solve("solve", table_of(mdp), risk, discount, goal)
 
 
 def evaluate(
@@ -123,8 +122,29 @@ def evaluate(
 def _solve(name: str, table: Table, risk: Any, discount: float, goal: Goal) -> Solution:
     contracts = is_compiled(check_risk(risk)) and risk.monotone
     algorithm = policy_iteration if contracts else limit_of_value_iteration
+    discount = check_discount(discount)
     with Job(name, unit="sweeps") as job:
-        values, pairs, sweeps, bound, history = algorithm(
-            table, risk, check_discount(discount), goal, job
-        )
-    return Solution(values.level + values.relative, table.action[pairs], sweeps, bound, history)
+
+        def run(goal: Goal, start: Floats | None = None) -> Solution:
+            values, pairs, *rest = algorithm(table, risk, discount, goal, job, start)
+            return Solution._make((values.level + values.relative, table.action[pairs], *rest))
+
+        first = run(goal)
+        if goal.tol or not _swamps_small_values(first, discount):
+            return first
+        second = run(goal._replace(separate=True), first.value)
+    if second.error_bound > SEPARATION_COST * first.error_bound:
+        return first
+    history = first.history
+    if history is not None and second.history is not None:
+        history = np.vstack((history, second.history[1:]))
+    return second._replace(iterations=first.iterations + second.iterations, history=history)
+
+
+def _swamps_small_values(solution: Solution, discount: float) -> bool:
+    """Say whether rounding in the largest values has left some others with few digits."""
+    if solution.error_bound <= DEFAULT_TOLERANCE:
+        return False
+    sizes = np.abs(solution.value)
+    rounding = EPSILON * sizes.max() / (1 - discount)
+    return rounding > DEFAULT_TOLERANCE * max(sizes.min(), 1.0)

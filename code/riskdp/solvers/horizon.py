@@ -67,7 +67,8 @@ def solve_horizon(
     horizon = check_integer("horizon", horizon, low=1)
     discount = check_number("discount", discount, low=0, high=1)
     check_memory(f"horizon={horizon:,}", 32 * horizon, SHORTER)
-    tables = [table_of(model) for model in _by_stage("mdp", mdp, horizon)]
+    models = _by_stage("mdp", mdp, horizon)
+    tables = [table_of(model) for model in models]
     risks = [check_risk(measure) for measure in _by_stage("risk", risk, horizon)]
     n_states = tables[0].first_pair.size - 1
     for stage, table in enumerate(tables):
@@ -76,6 +77,7 @@ def solve_horizon(
                 f"mdp has {table.first_pair.size - 1} states at stage {stage}, "
                 f"but {n_states} at stage 0"
             )
+    _check_numbering(models)
     check_memory(f"horizon={horizon:,} with {n_states:,} states", 16 * horizon * n_states, SHORTER)
 
     value, policy = np.empty((horizon + 1, n_states)), np.empty((horizon, n_states), np.int64)
@@ -110,6 +112,19 @@ def check_terminal(terminal: ArrayLike | None, n_states: int) -> Floats:
     for state in np.flatnonzero(~np.isfinite(values))[:1]:
         raise ValueError(f"terminal must be finite, got {values[state]} for state {state}")
     return values
+
+
+def _check_numbering(models: list[MDP]) -> None:
+    """Refuse stages that give one state different numbers, as separate searches may."""
+    numbers: dict[Any, int] = {}
+    for model in dict.fromkeys(models):
+        for number, label in enumerate(model.state_labels or ()):
+            if numbers.setdefault(label, number) != number:
+                raise ValueError(
+                    f"mdp gives the state {label!r} the number {number} at stage "
+                    f"{models.index(model)}, but {numbers[label]} at an earlier one; give every "
+                    "stage the same list of all states, as its starts or its state_labels"
+                )
 
 
 def _by_stage(name: str, given: Any, horizon: int) -> list[Any]:
