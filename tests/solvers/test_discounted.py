@@ -150,3 +150,9 @@ def test_an_unreached_bound_raises(method):
 def test_a_bad_argument_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         solve(**{"mdp": models.inventory(2), "discount": 0.9} | bad)
+
+
+def test_the_history_of_policy_iteration_rises_to_the_answer():
+    found = solve(models.inventory(), discount=0.98, history=True)
+    assert np.diff(found.history, axis=0).min() > -1e-9
+    np.testing.assert_array_equal(found.history[-1], found.value)

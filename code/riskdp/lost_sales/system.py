@@ -207,10 +207,10 @@ class LostSales:
         ----------
         max_position : int, optional
             No order may take the stock on hand and on order above this. By default it is the best
-            level if customers waited: the least :math:`x` with
-            :math:`P(D_0 + \dots + D_L \le x) \ge p / (p + h)`. The policy with the least long-run
-            cost never passes it (see Zipkin, 2008). That is not proved for other criteria, so
-            raise it and see whether the answer changes.
+            level if customers waited: the least one that covers the demand of :math:`L + 1`
+            periods with chance :math:`p / (p + h)`. The policy with the least long-run cost never
+            passes it (see Zipkin, 2008). That is not proved for other criteria, so raise it and
+            see whether the answer changes.
 
         Examples
         --------

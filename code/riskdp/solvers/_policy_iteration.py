@@ -34,13 +34,14 @@ def policy_iteration(
     for iteration in goal.sweeps:
         # Improvement: apply the operator, and bound the error by the size of the change.
         last = iteration == goal.sweeps[-1]
-        residual, size = values.residual(bellman.improve(values.relative), goal.accelerate or last)
+        improved = bellman.improve(values.relative)
+        if history is not None:
+            history.append(discount * values.level + improved)
+        residual, size = values.residual(improved, extrapolate=goal.accelerate or last)
         noise, rounding = values.allowances(bellman)
         bound, tol = (discount * size + rounding) / (1 - discount), goal.tolerance(values.size)
         if not math.isfinite(bound):
             raise ConvergenceError("the values overflow float64; rescale the rewards")
-        if history is not None:
-            history.append(values.level + (values.relative + residual))
         record.note(size)
         # Rounding in one sweep, added up over all later periods, could explain this residual.
         noisy = size * (1 - discount) <= ROUNDING_SLACK * rounding
@@ -70,7 +71,7 @@ def policy_iteration(
     goal.check_floor(bound, (discount * size + USUAL_ROUNDING * noise) / (1 - discount))
     values.move(residual)
     bellman.break_ties(values.relative, values.tie(bound) + noise)
-    return values, bellman.pairs, iteration, bound, stacked(history)
+    return values, bellman.pairs, iteration, bound, stacked(history, values)
 
 
 def _may_cycle(table: Table, risk: CompiledMeasure) -> bool:

@@ -180,5 +180,6 @@ class Record:
         return size <= noise / 4 or (self.stalled and size <= ROUNDING_SLACK * rounding)
 
 
-def stacked(history: list[Floats] | None) -> Floats | None:
-    return None if history is None else np.array(history)
+def stacked(history: list[Floats] | None, values: Values) -> Floats | None:
+    """Return the history as an array that ends on the answer."""
+    return None if history is None else np.array([*history[:-1], values.level + values.relative])

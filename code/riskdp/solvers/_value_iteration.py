@@ -40,14 +40,14 @@ def limit_of_value_iteration(
         improved = bellman.improve(values.relative)
         if not np.abs(improved).max() < HUGE:
             raise ConvergenceError(f"the values diverge under {_name(risk)}: {ADVICE}")
+        if history is not None:
+            history.append(discount * values.level + improved)
         residual, size = values.residual(improved, extrapolate=invariant and goal.accelerate)
         noise, rounding = values.allowances(bellman)
         steps.append(size)
         record.note(size)
         before = values.relative.copy()
         values.move(residual, centre=invariant)
-        if history is not None:
-            history.append(values.level + values.relative)
         tol, bound = goal.tolerance(values.size), math.inf
         # A numerical search, or a user's function, rounds more than a sum does.
         final = size <= noise or (record.since > WINDOW and size <= SEARCH_NOISE * rounding)
@@ -66,7 +66,7 @@ def limit_of_value_iteration(
         goal.ran_out(f"the values still move by {size:.2g}")
     goal.check_floor(bound, (size + USUAL_ROUNDING * noise) / (1 - discount))
     bellman.improve(values.relative, values.tie((size + noise) / (1 - discount)) + noise)
-    return values, bellman.pairs, iteration, bound, stacked(history)
+    return values, bellman.pairs, iteration, bound, stacked(history, values)
 
 
 def _name(risk: Criterion) -> str:
