@@ -262,3 +262,74 @@ def test_a_policy_refuses_what_it_was_not_found_for():
     for message, fault in faults.items():
         with pytest.raises(ValueError, match=message):
             fault()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cost", [1e9, 1e13, 1e16, 1e18, 1e30])
+@pytest.mark.parametrize("unit", [1, 0.37])
+@pytest.mark.parametrize(("risk", "worth"), [(CVaR(0.5), 4.5), (VaR(0.5), 5)])
+def test_a_prohibitive_action_does_not_hide_the_other_rewards(risk, worth, unit, cost):
+    mdp = MDP.from_outcomes([0] * 3, [0, 0, 1], [0] * 3, [0.5, 0.5, 1], [unit, 3 * unit, -cost])
+    best = solve_return(mdp, risk, discount=1, start=0, horizon=3)
+    assert best.value - 1e-9 <= worth * unit <= best.upper_bound + 1e-9
+    assert best[:2] == pytest.approx([worth * unit] * 2, rel=1e-9 if unit == 1 else 0.005)
+
+
+def test_a_law_owns_up_to_the_rewards_that_a_huge_one_hides():
+    mdp = MDP.from_outcomes([0] * 3, [0] * 3, [0] * 3, [0.5, 0.49, 0.01], [1, 3, -1e16])
+    law = return_distribution(mdp, [0], discount=1, start=0, horizon=3)
+    assert abs(law.quantile(0.95) - 9) <= law.error_bound
+
+
+def with_jackpot(chance, prize):
+    chances = [1 - chance, chance, 0.5, 0.5]
+    return MDP.from_outcomes([0] * 4, [0, 0, 1, 1], [0] * 4, chances, [0, prize, 1, 2])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("risk", [CVaR(0.5), VaR(0.4), EVaR(0.5), CVaR(0.9)])
+@pytest.mark.parametrize(("chance", "prize"), [(1e-9, 1e10), (1e-4, 1e5), (1e-6, 1e8)])
+@pytest.mark.parametrize("discount", [0.9, 1])
+def test_a_rare_jackpot_sets_neither_the_gap_nor_the_grid(discount, chance, prize, risk):
+    mdp = with_jackpot(chance, prize)
+    best = solve_return(mdp, risk, discount=discount, start=0, horizon=3)
+    optimum = max(risk(*law) for law in every_law(mdp.outcomes(), 0, 3, discount))
+    own = risk(*law_of(mdp.outcomes(), best.policy.start(), 3, discount))
+    assert best.value - 1e-6 <= own <= optimum <= best.upper_bound + 1e-6
+    assert best.upper_bound - best.value <= 0.005 * best.value
+
+
+def test_a_rare_jackpot_with_no_horizon_gets_a_true_bracket_on_a_small_grid(monkeypatch):
+    mdp, risk = with_jackpot(1e-4, 1e5), CVaR(0.5)
+    monkeypatch.setattr(_tail, "MOST_CELLS", 10**6)
+    with pytest.warns(UserWarning, match="limit on size"):
+        best = solve_return(mdp, risk, discount=0.9, start=0)
+    steady = return_distribution(mdp, [1], discount=0.9, start=0)
+    assert best.value <= risk(*steady[:2]) + 0.01 <= best.upper_bound <= 1.02 * best.value
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_empty_shop_is_promised_what_never_ordering_earns():
+    best = solve_return(models.inventory(), CVaR(0.1), discount=0.9, start=0)
+    assert -1e-6 <= best.value <= best.upper_bound <= 0.005
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("risk", [Mean(), Entropic(0.1), EVaR(0.7), CVaR(0.7), VaR(0.5)])
+@pytest.mark.parametrize("avoidable", [False, True])
+def test_a_ruin_that_need_not_happen_changes_nothing(risk, avoidable):
+    shop, setting = models.inventory(), {"discount": 0.98 if risk == Mean() else 0.8, "start": 5}
+    rows = [(21, 0, 21, 1, -1e12)] + avoidable * [(0, 21, 21, 1, 0)]
+    ruinous = MDP.from_outcomes(*map(np.append, shop.outcomes()[:5], zip(*rows, strict=True)))
+    plain, best = (solve_return(mdp, risk, **setting) for mdp in (shop, ruinous))
+    assert max(plain.value, best.value) <= min(plain.upper_bound, best.upper_bound) + 1e-9
+    assert best.upper_bound - best.value <= (1e-9 if risk == Mean() else 0.005 * best.value)
+
+
+def test_a_jackpot_too_rich_for_the_grid_brings_a_warning(monkeypatch):
+    mdp, risk = with_jackpot(1e-6, 1e9), CVaR(0.5)
+    monkeypatch.setattr(_tail, "MOST_CELLS", 10**6)
+    with pytest.warns(UserWarning, match="limit on size"):
+        best = solve_return(mdp, risk, discount=0.9, start=0, horizon=3)
+    optimum = max(risk(*law) for law in every_law(mdp.outcomes(), 0, 3, 0.9))
+    assert best.value <= optimum <= best.upper_bound

@@ -17,7 +17,7 @@ from riskdp._jobs import Job
 from riskdp._kernels import kernel, summing_kernel, uint64
 from riskdp._types import Bools, Floats, Ints
 from riskdp.mdp.table import Table, select_pairs
-from riskdp.returns._structure import reachable_states, reward_unit
+from riskdp.returns._structure import reachable_states, reward_lattice
 from riskdp.returns._vectors import clamp
 from riskdp.returns.moments import check_scale, discounted_sum, news_of
 from riskdp.solvers._blocks import Blocks
@@ -75,7 +75,8 @@ class Sweeps:
         start = self._rank[starts[0]]
         rows = slice(*chain.first_outcome[start : start + 2])
         self._base = float(chain.reward[rows][chain.probability[rows].argmax()])
-        unit = reward_unit(table, np.unique(self._rules)) if discount == 1 else 0.0
+        unit, miss = reward_lattice(table, np.unique(self._rules)) if discount == 1 else (0.0, 0.0)
+        self._drift = miss * self._periods
         self._on_lattice, self._unit = unit > 0, unit or 1.0
         self._held: tuple[Ints, Table] = np.empty(0, np.int64), chain
         self._n_outcomes = chain.reward.size
@@ -122,6 +123,8 @@ class Sweeps:
         self._sd = math.sqrt(variance[start])
         self._typical = min(self._sd, deviation[start])
         self.mean, self.sd = self._level(0) + self._unit * mean[start], self._unit * self._sd
+        # Unlike the standard deviation, this grows only with the mean of a rare jackpot.
+        self.spread = self._unit * self._typical
         # The number of periods whose errors add up, in variance.
         self._terms = min(self._horizon or math.inf, 1 / (1 - beta**2) if beta < 1 else math.inf)
         self.is_sure = self._sd <= 8 * np.finfo(float).eps * size * math.sqrt(self._terms)
@@ -204,7 +207,7 @@ class Sweeps:
             step = 0.0 if exact else float(steps.max())
             worst, squares, weight = step + beta * worst, step**2 + beta**2 * squares, beta * weight
             sharing = min(worst, HOEFFDING * math.sqrt(squares))
-            error = self._unit * (sharing + weight * self._unswept)
+            error = self._unit * (sharing + weight * self._unswept) + self._drift
             # The periods not yet swept must add little to the bound, and little to the variance.
             settled = weight * self._unswept <= sharing / 4
             settled &= (weight * self._widest / self._sd) ** 2 <= VARIANCE_ERROR / 100

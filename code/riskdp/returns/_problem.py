@@ -29,6 +29,10 @@ LEAST_SPREAD = 0.01
 TRUNCATION = 0.002
 # Where it costs little, a value near 0 gets a bracket up to this many times narrower than wanted.
 NARROWER = 50
+# A return whose deviation is this many times its spread owes that to rare outcomes.
+LOPSIDED = 10
+# The steps of policy iteration that may follow the solver's. One or two are the rule.
+MOST_CORRECTIONS = 20
 # What a period keeps for each state: a few floats for its windows, and a rule.
 BYTES_A_STATE = 120
 
@@ -50,12 +54,11 @@ class Problem:
         self.visited = reachable_states(table, slice(None), start)
         self._blocks = Blocks(job, mdp.n_states, 10 * table.n_outcomes, table.longest)
         if self.horizon is None:
-            best = solve(mdp, discount=discount)
-            self.rules = policy_pairs(mdp, best.policy)[None, :]
+            self.rules = policy_pairs(mdp, solve(mdp, discount=discount).policy)[None, :]
             chain = select_pairs(table, self.rules[0])
             self.mean = discounted_sum(chain, discount, chain.reward, job)[None, :]
-            # The most by which another policy's mean can be higher, in any state.
-            self.excess = max(float((best.value + best.error_bound - self.mean).max()), 0.0)
+            # The most by which another policy's mean can be higher, in any state within reach.
+            self.excess = self._correct() / (1 - discount)
         else:
             self.check_periods(self.horizon, BYTES_A_STATE)
             self.mean, self.excess = np.zeros((self.horizon + 1, mdp.n_states)), 0.0
@@ -64,6 +67,24 @@ class Problem:
                 # Each period tries the next one's rule first, and keeps it in a tie.
                 self.rules[t] = self.rule(t + 1)
                 self.mean[t] = self._step(np.zeros(1), self.mean[[t + 1]], self.rules[t : t + 1])
+
+    def _correct(self) -> float:
+        """Make each mean accurate for its own size, and return the largest Bellman error left."""
+        mean, rules, neutral = self.mean, self.rules, np.zeros(1)
+        for left in reversed(range(MOST_CORRECTIONS)):
+            pairs, rounding = rules.copy(), ROUNDING * np.abs(mean)
+            kept, best = self._step(neutral, mean, pairs, True), self._step(neutral, mean, pairs)
+            error = np.maximum(best - mean, mean - kept) - rounding
+            largest = float(error[:, self.visited].max(initial=0))
+            if largest <= rounding[0, self.start] or not left:
+                break
+            better = self.visited & (best - kept > rounding)
+            rules[better] = pairs[better]
+            change = np.where(self.visited & (error > 0), np.where(better, best, kept) - mean, 0)
+            chain = select_pairs(self.table, rules[0])
+            amounts = np.repeat(change[0], np.diff(chain.first_outcome))
+            mean += discounted_sum(chain, self.discount, amounts, self.job)
+        return largest
 
     def check_periods(self, periods: int, n_bytes: int) -> None:
         what = f"planning {periods:,} periods in {self.visited.size:,} states"
@@ -75,12 +96,20 @@ class Problem:
         return at(self.rules, period)
 
     @cached_property
+    def _neutral(self) -> Sweeps:
+        starts = np.array([self.start])
+        return Sweeps(self.table, self.rules, self.discount, self.horizon, starts, self.job)
+
+    @cached_property
+    def spread(self) -> float:
+        """The deviation, or less if it is owed to rare outcomes."""
+        return self.sd if self._neutral.is_sure else self._neutral.spread
+
+    @cached_property
     def sd(self) -> float:
         """The risk-neutral return's deviation, or if it has none, a share of the upside."""
-        starts = np.array([self.start])
-        sweeps = Sweeps(self.table, self.rules, self.discount, self.horizon, starts, self.job)
-        if not sweeps.is_sure:
-            return sweeps.sd
+        if not self._neutral.is_sure:
+            return self._neutral.sd
         rise, seeking = 0.0, np.array([-math.inf])
         for t in range(len(self.rules)):
             highest = self._step(seeking, at(self.mean, t + 1)[None, :], self.rules[[t]])[0]
@@ -117,18 +146,24 @@ class Problem:
     @cached_property
     def noise(self) -> float:
         """A difference in value that rounding could account for."""
-        return ROUNDING * float(np.abs(self.mean[:, self.visited]).max()) + self.excess
+        # A state that the policy avoids adds no rounding, however ruinous it is.
+        entered = reachable_states(self.table, self.rules, self.start)
+        return ROUNDING * float(np.abs(self.mean[:, entered]).max())
 
     @property
     def negligible(self) -> float:
         """An error that is a small part of any gap that can be wanted."""
-        return max(TRUNCATION * self.gap * LEAST_SPREAD * self.sd, self.noise / 100, math.ulp(0.0))
+        least_gap = self.gap * LEAST_SPREAD * self.spread
+        return max(TRUNCATION * least_gap, self.noise / 100, math.ulp(0.0))
 
     def wanted(self, value: float) -> float:
         """Return the width of bracket that is asked for around `value`."""
-        # A jackpot that the tail never sees must not pass for spread.
-        distance = max(abs(self.mean[0, self.start] - value), LEAST_SPREAD * self.sd)
-        return max(self.gap * max(abs(value), min(self.sd, distance)), 4 * self.noise)
+        distance = max(abs(self.mean[0, self.start] - value), LEAST_SPREAD * self.spread)
+        if self.sd > LOPSIDED * self.spread and abs(value) > self.noise:
+            # A jackpot that the tail never sees must not pass for spread.
+            distance = min(distance, abs(value - self.extremes[0][0, self.start]))
+        spread = min(self.spread, distance)
+        return max(self.gap * max(abs(value), spread), 4 * self.noise)
 
     def aim(self, value: float) -> float:
         """Return the width to try for. The best policy may have far less spread."""

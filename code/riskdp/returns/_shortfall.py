@@ -94,11 +94,10 @@ def solve_side(
 
     def stage_at(t: int) -> Stage:
         bottom, size, step = grid.bottom[t], grid.size[t], float(grid.step[t])
-        # Chernoff's bound limits the expected excess too: to its chance times the window's width.
         width, lead = windows.top[t] - bottom, problem.mean[t] - bottom
         below, above = upward * windows.below[t], 1 - (not upward) * windows.above[t]
         if shortfall:
-            below, above = below * width, size * step - lead + upward * windows.above[t] * width
+            below, above = below * width, size * step - lead + upward * windows.surplus[t]
         first = starts_of(size)
         return Stage(bottom, size, first, room[t % 2, : first[-1]], step, below, above, lead)
 

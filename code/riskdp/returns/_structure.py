@@ -14,6 +14,8 @@ from riskdp.mdp.table import Table
 LATTICE_ROUNDING = 2e-14
 # A unit must be this many times that rounding, or any numbers would seem to have one.
 CLEAR_MARGIN = 1e5
+# A reward may be the difference of far larger sums, and so be off by this share of itself.
+OWN_ROUNDING = 1e-12
 
 
 def reachable_states(table: Table, pairs: Ints | slice, starts: Ints | int) -> Bools:
@@ -42,22 +44,33 @@ def _spread(table: Table, allowed: Bools, seen: Bools, queue: Ints) -> None:
         place += 1
 
 
-def reward_unit(table: Table, pairs: Ints | slice) -> float:
+def reward_lattice(table: Table, pairs: Ints, largest: float = math.inf) -> tuple[float, float]:
     """Return the largest number that divides all differences between the rewards of `pairs`.
 
-    It is 0 if there is no such number, or no difference.
+    It is 0 if there is no such number, or no difference. Rewards beyond `largest` are left out.
+    Beside a huge reward, small ones look like rounding. So the second number is how far a reward
+    may lie from the lattice, other than by rounding of its own size.
     """
-    lotteries, heads = table.lottery[pairs], table.reward[table.first_outcome[:-1]]
-    used, counts = np.zeros(heads.size, bool), np.diff(table.first_outcome)
+    starts, counts = table.first_outcome[:-1], np.diff(table.first_outcome)
+    lotteries, used = table.lottery[pairs], np.zeros(counts.size, bool)
     used[lotteries] = True
-    rows = np.repeat(used, counts)
-    firsts = table.sure[pairs] + heads[lotteries]
+    # Differences are taken from the smallest rewards, which lose no digits.
+    sizes = np.abs(table.reward)
+    heads = np.minimum.reduceat(sizes, starts)
+    positive = np.logical_or.reduceat(table.reward == np.repeat(heads, counts), starts)
+    heads = np.where(positive, heads, -heads)
+    firsts, rows = table.sure[pairs] + heads[lotteries], np.repeat(used, counts)
     within = (table.reward - np.repeat(heads, counts))[rows]
-    gaps = np.unique(np.abs(np.concatenate((firsts - firsts[0], within))))
-    size = max(np.abs(table.reward[rows]).max(), np.abs(table.sure[pairs]).max())
-    if (gaps == np.round(gaps)).all() and gaps[-1] < 2**53:
-        return float(np.gcd.reduce(gaps.astype(np.int64)))
-    return _common_measure(gaps, LATTICE_ROUNDING * size)
+    gaps = np.abs(np.concatenate((firsts - firsts[np.abs(firsts).argmin()], within)))
+    sizes = np.concatenate((np.abs(table.sure[pairs]) + np.abs(heads[lotteries]), sizes[rows]))
+    gaps, sizes = gaps[sizes <= largest], sizes[sizes <= largest]
+    if (gaps == np.round(gaps)).all() and gaps.max(initial=0) < 2**53:
+        return float(np.gcd.reduce(gaps.astype(np.int64))), 0.0
+    unit = _common_measure(np.unique(gaps), LATTICE_ROUNDING * sizes.max())
+    if not unit:
+        return 0.0, 0.0
+    misses = np.abs(gaps - unit * np.round(gaps / unit))
+    return unit, 2 * float(misses[misses > OWN_ROUNDING * sizes].max(initial=0))
 
 
 def _common_measure(gaps: Floats, rounding: float) -> float:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdp._types import Floats
-from riskdp.mdp.table import pair_states
+from riskdp.mdp.table import pair_states, select_pairs
 from riskdp.returns._problem import Problem, at
+from riskdp.returns.moments import chain_moments
 from riskdp.returns.targets import Grid
 
 # The aversions tried in Chernoff's bound, over the standard deviation. A normal law needs about 6,
@@ -15,6 +16,9 @@ from riskdp.returns.targets import Grid
 AVERSIONS = 6.0 * 2.5 ** np.arange(-7, 3)
 # Over an infinite horizon the sweeps stop once they can gain only this share of the rounding.
 SETTLED = 0.1
+# A cut window is this many times wider than the tail needs. Cutting spoils the curve at higher
+# tails, so it must narrow the window by the second factor.
+MARKOV_ROOM, STRETCHED = 4, 10
 
 
 class Windows(NamedTuple):
@@ -25,7 +29,9 @@ class Windows(NamedTuple):
     below: Floats
     """The risk-neutral policy falls below ``bottom`` with at most this chance."""
     above: Floats
-    """No policy exceeds ``top`` with more than this chance."""
+    """No policy exceeds ``top`` with more than this chance, where a target can lie beyond it."""
+    surplus: Floats
+    """The risk-neutral policy exceeds ``top`` by at most this on average."""
 
 
 def find_windows(problem: Problem, chance: float) -> Windows:
@@ -47,9 +53,43 @@ def find_windows(problem: Problem, chance: float) -> Windows:
                     bounds = sign * (values + math.log(chance) / now[:, None])
                 at(edge, period)[:] = sign * np.maximum(sign * at(edge, period), bounds.max(axis=0))
     top = np.where(problem.visited, np.maximum(top, bottom), bottom)
-    return Windows(
-        bottom, top, np.where(bottom > worst, chance, 0.0), np.where(top < best, chance, 0.0)
-    )
+    below, above = np.where(bottom > worst, chance, 0.0), np.where(top < best, chance, 0.0)
+    # Chernoff's bound limits the expected excess too: to its chance times the window's width.
+    return Windows(bottom, top, below, above, above * (top - bottom))
+
+
+def without_jackpots(problem: Problem, windows: Windows, tail: float) -> Windows:
+    """Cut windows that rare gains have stretched far beyond any target that `tail` can set."""
+    if problem.horizon is None:
+        return windows
+    table, beta, stages = problem.table, problem.discount, len(windows.top)
+    lowest = table.sure + np.minimum.reduceat(table.reward, table.first_outcome[:-1])[table.lottery]
+    least, start = lowest[problem.visited[pair_states(table)]].min(), (0, problem.start)
+    # By Markov's inequality, no policy exceeds floor + lead / chance with more than that chance.
+    floor, chance = least * (beta ** np.arange(problem.horizon)).sum(), (1 - tail) / MARKOV_ROOM
+    width = (problem.mean[start] - floor) / chance
+    if not 0 < STRETCHED * width < windows.top[start] - max(floor, windows.bottom[start]):
+        return windows
+    caps = np.full((stages, 1), floor + width)
+    with np.errstate(over="ignore"):
+        for t in range(1, stages):
+            # No target rises faster than this, with room for a cell that lies over the top.
+            caps[t] = (caps[t - 1] + 2 * width - least) / beta
+    top = np.clip(caps, windows.bottom, windows.top)
+    cut, above = top < windows.top, windows.above.copy()
+    above[start] = chance
+    surplus = np.where(cut, (problem.mean - problem.extremes[0])[:stages], windows.surplus)
+    return Windows(windows.bottom, top, windows.below, above, surplus)
+
+
+def lowered(problem: Problem, windows: Windows, share: float) -> Windows:
+    """Keep a `share` of each window over its mean. For a shortfall with no horizon only."""
+    mean, chain = problem.mean, select_pairs(problem.table, problem.rules[0])
+    top = np.clip(mean + share * (windows.top - mean), windows.bottom, windows.top)
+    variance, lead = chain_moments(chain, problem.discount, problem.job).variance, top - mean
+    # No law of this mean and variance has a higher expected excess.
+    surplus = np.minimum((np.sqrt(variance + lead**2) - lead) / 2, mean - problem.extremes[0])
+    return windows._replace(top=top, surplus=np.where(top < windows.top, surplus, windows.surplus))
 
 
 def lay_grid(problem: Problem, windows: Windows, step: float, lattice: bool = False) -> Grid:

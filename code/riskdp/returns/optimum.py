@@ -42,7 +42,8 @@ class ReturnSolution(NamedTuple):
 
         They are read from the solve's own grid, and are about as far apart as its bracket. Each
         tail has its own best policy. Tails a million times smaller than the one solved for lie
-        beyond the grid, and get wide bounds.
+        beyond the grid, and get wide bounds. So may higher tails, if the value is near 0 or there
+        are rare jackpots: the grid then leaves out high targets.
         """
         losses = self.policy._losses
         if losses is None:
@@ -103,9 +104,9 @@ def solve_return(
     gap : float
         The most by which ``upper_bound`` may exceed ``value``, as a share of the value's size. For
         a value near 0 it is a share of the return's spread, which is at most the standard
-        deviation under the risk-neutral policy. If the limit on size prevents this, the bracket
-        that was reached comes with a warning. The time for VaR and CVaR grows as
-        ``1 / (gap * (1 - discount)**2)``.
+        deviation under the risk-neutral policy, and leaves out rare jackpots. If the limit on size
+        prevents this, the bracket that was reached comes with a warning. The time for VaR and CVaR
+        grows as ``1 / (gap * (1 - discount)**2)``.
 
     Examples
     --------
@@ -163,11 +164,15 @@ def _by_the_calendar(problem: Problem, risk: Measure) -> Calendar:
 
 
 def _with_a_target(problem: Problem, risk: VaR | CVaR, neutral: ReturnPolicy) -> ReturnSolution:
-    losses, targets = best_tail(problem, isinstance(risk, CVaR), risk.tail)
+    # No grid proves as much as this where the best plan is to take no risk at all.
+    safest = best_entropic(problem, math.inf)
+    losses, targets = best_tail(problem, isinstance(risk, CVaR), risk.tail, safest.value)
     value, upper, cell = losses.bracket(risk.tail)
     policy = replace(neutral, _losses=losses)
     if pair_at(targets, 0, problem.start, cell) != DROPPED and value > losses.worst:
         policy = replace(policy, _targets=targets, _cell=cell)
+    if safest.value > value + problem.noise:
+        value, policy = safest.value, replace(neutral, _rules=safest.rules, _losses=losses)
     if upper - value > problem.wanted(value):
         # On too coarse a grid, a plain cautious policy can be proved to do better.
         cautious = best_evar(problem, risk.tail)
