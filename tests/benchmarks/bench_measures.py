@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from scipy import stats
-from timing import best_time, duration, markdown_table
+from timing import best_time, best_times, duration, markdown_table
 
 from riskdp import (
     CVaR,
@@ -74,7 +74,7 @@ def section() -> str:
     for model, scope, mdp, salvage, baseline in contests:
         ours = partial(first_values, mdp, MeanVariance(AVERSION), salvage)
         np.testing.assert_allclose(ours(), baseline(), rtol=1e-9)
-        slow, fast = best_time(baseline, 3), best_time(ours)
+        slow, fast = best_times(baseline, ours, 3 if scope == "any model" else 50)
         races.append([model, scope, duration(slow), duration(fast), f"{slow / fast:.1f}"])
 
     small = models.inventory()

@@ -100,7 +100,8 @@ def section() -> str:
 `solve_return` to its default gap of 0.5%, at a tail of 0.05 for the book's models and 0.1 for any
 others. The last three columns time the VaR recursion alone, rounded both ways on the last grid. The
 NumPy version takes the same shortcuts of one rescaling a state and sweeps in place, and adds one
-slice of an array for each outcome.
+slice of an array for each outcome. The others are benchmark files of Jia Lin Hau's DRA-Q-LA
+repository, which are not shipped; their rows appear when `RISKDP_MDPS` names their folder.
 
 {markdown_table(header, rows)}
 """

@@ -26,7 +26,7 @@ TOPICS = [
 ]
 FIRST_CALLS = {
     "solve": "solve(models.inventory(), Entropic(1), discount=0.98)",
-    "q_learning": "q_learning(models.inventory(), discount=0.98, steps=10, seed=0)",
+    "q_learning": "q_learning(models.inventory(), discount=0.98, steps=10**5, seed=0)",
     "solve_horizon": "solve_horizon(models.inventory(), CVaR(0.1), horizon=2)",
     "solve_long_run": "solve_long_run(models.inventory(), 0.1)",
     "search_var": "search_var(models.dual_sourcing(), discount=0.95, start=0, tail=0.05)",

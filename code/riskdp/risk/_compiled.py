@@ -1,5 +1,6 @@
 """What a measure supplies so that the solvers can compile it."""
 
+import math
 from abc import abstractmethod
 from enum import Enum
 from typing import Any
@@ -47,6 +48,11 @@ class CompiledMeasure(RiskMeasure):
     @property
     @abstractmethod
     def _shape(self) -> Shape: ...
+
+    @property
+    def _monotone_range(self) -> float:
+        """The widest range of values over which the measure is known to be monotone."""
+        return math.inf if self.monotone else 0.0
 
     def _worth(self, values: Floats, probabilities: Floats) -> float:
         return self._kernel(values, probabilities, self._parameter, np.empty(values.size))[0]

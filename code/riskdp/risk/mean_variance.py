@@ -64,3 +64,7 @@ class MeanVariance(CompiledMeasure):
     @property
     def _shape(self) -> Shape:
         return Shape.of_aversion(self.aversion)
+
+    @property
+    def _monotone_range(self) -> float:
+        return 1 / self.aversion if self.aversion > 0 else super()._monotone_range

@@ -72,13 +72,14 @@ class CompiledBellman(Bellman):
     ) -> None:
         super().__init__(table, discount)
         n_states, n_pairs, n_lotteries = self.pairs.size, table.action.size, table.lottery_mean.size
-        shape, self._monotone = risk._shape, risk.monotone
+        shape, self._monotone, self._safe_range = risk._shape, risk.monotone, math.inf
+        if not risk.monotone:
+            self._safe_range = risk._monotone_range - np.ptp(table.reward)
         self._sweep = direct(sweep_for(None if shape is Shape.LINEAR else risk._kernel))
         self._fixed = risk._parameter, shape in (Shape.LINEAR, Shape.CONCAVE), bounded
-        self._chain, self._blocks = (
-            chain or NO_CHAIN,
-            Blocks(job, n_states, table.n_outcomes, table.longest),
-        )
+        # With no offsets, a sweep values each lottery at most once.
+        work = table.n_outcomes if np.count_nonzero(table.offset) else table.reward.size + n_pairs
+        self._chain, self._blocks = chain or NO_CHAIN, Blocks(job, n_states, work, table.longest)
         self._memory = Memory(
             later=np.zeros(n_states),
             improved=np.empty(n_states),
@@ -102,6 +103,9 @@ class CompiledBellman(Bellman):
         )
         self._allow_for_rounding(scale, summed)
         self._fresh = False
+        if 0 < self._safe_range < math.inf:
+            # Next sweep's ceilings rest on the slopes of this one being positive.
+            self._monotone = float(np.ptp(memory.later)) < self._safe_range
         return memory.improved
 
     def break_ties(self, value: Floats, tie: float) -> None:
@@ -153,7 +157,9 @@ class PythonBellman(Bellman):
         else:
             each = itertools.starmap(slice, itertools.pairwise(starts.tolist()))
             worths = (self._risk(returns[one], chances[one]) for one in each)
-        return np.array([self._checked(*one, largest) for one in zip(pairs, worths, strict=True)])
+        return np.array(
+            [self._checked(*one, largest) for one in zip(pairs.tolist(), worths, strict=True)]
+        )
 
     def _checked(self, pair: int, worth: Any, largest: float) -> float:
         if isinstance(worth, np.ndarray) and worth.ndim == 0:

@@ -166,8 +166,11 @@ def _sweep(
                 bar = best - tie - MARGIN * (size + abs(best))
             while waiting < stop:
                 if waiting != guess:
-                    ceilings[waiting] += rise
-                    if not ceilings[waiting] < bar:
+                    ceiling = ceilings[waiting] + rise
+                    if known.size > 0 and ceiling >= bar and table.offset[waiting] == 0:
+                        ceiling = table.sure[waiting] + known[uint64(table.lottery[waiting])]
+                    ceilings[waiting] = ceiling
+                    if not ceiling < bar:
                         break
                 waiting += one
             pair, waiting = waiting, waiting + one
