@@ -32,9 +32,9 @@ MODELS = [
 
 
 def timed(prepare, check=None):
-    """The best time of ``prepare()()``, over as many runs as fit in a second or so."""
+    """The best time of ``prepare()()``, over as many runs as fit in a second."""
     times, began = [], time.perf_counter()
-    while not times or (time.perf_counter() - began < 1.5 and len(times) < 30):
+    while not times or (time.perf_counter() - began < 1.0 and len(times) < 30):
         run = prepare()
         started = time.perf_counter()
         result = run()
@@ -86,8 +86,16 @@ def rows():
         exact, ddp = solve(mdp, discount=discount).value, mdp.to_quantecon(discount)
         # Exact policy iteration would fill its factors on the others.
         factorises = name.startswith(("shop", "birth"))
-        rivals = quantecon_time(ddp, exact, factorises), mdpsolver_time(ddp, exact)
-        mean = timed(lambda ours=ours: ours, (lambda result: result.value, exact))
+        # Quick runs take turns, so that a machine's slow spells hit both sides.
+        turns = [
+            (
+                quantecon_time(ddp, exact, factorises),
+                timed(lambda ours=ours: ours, (lambda result: result.value, exact)),
+            )
+            for _ in range(4 if mdp.n_states <= 10**4 else 1)
+        ]
+        theirs, mean = map(min, zip(*turns, strict=True))
+        rivals = theirs, mdpsolver_time(ddp, exact)
         costs = [timed(partial(partial, ours, risk)) / mean for risk in RISKS]
         times = [duration(seconds) if seconds < np.inf else "–" for seconds in (*rivals, mean)]
         row = (
@@ -117,6 +125,9 @@ faster. mdpsolver runs its default, modified policy iteration on all cores, on t
 outcomes fit in Python lists. The shop has few states because both rivals must store its cube of
 outcomes. The grid has four moves that succeed with chance 0.7. The random models have 10 actions
 of 10 outcomes, unless stated. The birth-death chain is a queue with two rates of service.
+
+These sweeps are limited by memory, so on a shared machine a ratio can move by a third or more
+from one run to the next.
 """
 
 

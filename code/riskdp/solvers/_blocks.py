@@ -10,7 +10,7 @@ import numpy as np
 from riskdp._jobs import Job, thread_count
 
 # A pass shorter than this, in seconds, gains less from threads than waking them costs.
-WORTH_SHARING = 5e-4
+WORTH_SHARING = 1e-3
 # Outcomes in a block: few enough for Ctrl-C to be prompt and for the threads to stay level.
 BLOCK = 2_000_000
 # For each thread.
