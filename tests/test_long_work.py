@@ -64,10 +64,10 @@ CALLS = {
     ),
     "learn_long_run": lambda big: learn_long_run(TWO, steps=1 + 10**10 * big, seed=[0, 1, 2]),
     "variance-adjusted": lambda big: learners.variance_adjusted_learning(
-        TWO, 0.1, steps=1 + 10**6 * big, seed=range(9_000**big)
+        TWO, 0.1, steps=1 + 10**6 * big, seed=range(1_000**big)
     ),
     "exponential": lambda big: learners.log_exponential_learning(
-        TWO, 0.1, steps=1 + 10**6 * big, seed=range(9_000**big)
+        TWO, 0.1, steps=1 + 10**6 * big, seed=range(1_000**big)
     ),
     "solve_long_run": lambda big: solve_long_run(grid(3 + 500 * big), 1.0),
     "search_var": lambda big: search_var(
@@ -92,13 +92,16 @@ def test_ctrl_c_ends_the_call_and_its_threads(name):
     CALLS[name](0)
     before = set(threading.enumerate())
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    key = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
+    # Python drops an interrupt that lands in a finaliser, so the key is pressed again later.
+    keys = [threading.Timer(wait, os.kill, [os.getpid(), signal.SIGINT]) for wait in (0.5, 8, 16)]
     try:
         with pytest.raises(KeyboardInterrupt):
-            key.start()
+            for key in keys:
+                key.start()
             CALLS[name](1)
     finally:
-        key.cancel()
+        for key in keys:
+            key.cancel()
         signal.signal(signal.SIGINT, previous)
     for thread in set(threading.enumerate()) - before:
         thread.join(20)
